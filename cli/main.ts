@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { BlobsieveError, messageOf } from '../shared/base/errors.js';
 import { redact } from '../shared/base/redact.js';
@@ -104,13 +103,17 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 process.stderr.on('error', () => {});
 process.on('uncaughtException', (error) => process.exit(explain(error, json)));
 
-let program: Command | undefined;
-try {
-  program = await programFor(args);
-  await program.parseAsync(args, { from: 'user' });
-} catch (error) {
-  if (!(error instanceof CommanderError)) process.exitCode = explain(error, json);
-  else if (error.exitCode !== 0) process.exitCode = explain(usageError(error, args, program), json);
+async function main(): Promise<void> {
+  let program: Command | undefined;
+  try {
+    program = await programFor(args);
+    await program.parseAsync(args, { from: 'user' });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) process.exitCode = explain(error, json);
+    else if (error.exitCode !== 0) process.exitCode = explain(usageError(error, args, program), json);
+  }
+  await Promise.all([drained(process.stdout), drained(process.stderr)]);
+  process.exit();
 }
-await Promise.all([drained(process.stdout), drained(process.stderr)]);
-process.exit();
+
+void main();

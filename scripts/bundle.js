@@ -9,9 +9,12 @@ import { root } from './projects.js';
 
 const PROGRAMS = ['cli', 'functions', 'local/azurite'];
 
-/** What every start loads, and so is joined with all that it needs. Other packages load from node_modules when used. */
+/**
+ * What every start loads, and what comes only as ES modules, is joined with all that it needs. Other packages are
+ * required from node_modules when they are used.
+ */
 const JOINED =
-  /^(@azure\/(functions|data-tables|storage-blob|storage-queue)|durable-functions|azurite|commander|yaml|zod)(\/|$)/;
+  /^(@azure\/(functions|data-tables|storage-blob|storage-queue)|durable-functions|azurite|commander|yaml|zod|hyparquet(-\w+)?|hysnappy)(\/|$)/;
 
 /** The Functions worker supplies the first. The others are optional, and looked for in a `try`. */
 const SUPPLIED = /^(@azure\/functions-core|supports-color)$/;
@@ -54,6 +57,17 @@ function licencesOf(moduleIds) {
   return `${[...new Set(notices)].sort().join(`\n\n${'-'.repeat(80)}\n\n`)}\n`;
 }
 
+/** What takes the place of a program's entry point. */
+function starterOf(program, firstFile) {
+  // An instance in Azure starts once, so compiling for later starts would only delay it.
+  const keepsCode = program === 'functions' ? "process.env.BLOBSIEVE_HOST === 'local'" : 'true';
+  return `#!/usr/bin/env node
+import { runProgram } from '${slashed(relative(program, 'shared/base/program.js'))}';
+
+runProgram(new URL('${firstFile}', import.meta.url), ${keepsCode});
+`;
+}
+
 async function bundleProgram(program) {
   const { build } = await import('rolldown');
   const dir = join(root, 'dist', program);
@@ -65,8 +79,18 @@ async function bundleProgram(program) {
     resolve: { extensionAlias: { '.js': ['.js', '.ts'] } },
     transform: { target: 'node20.19' },
     checks: { eval: false, ineffectiveDynamicImport: false, pluginTimings: false },
-    output: { dir, chunkFileNames: 'main-[name].js', comments: false, keepNames: true },
+    output: {
+      dir,
+      format: 'cjs',
+      strict: true,
+      dynamicImportInCjs: false,
+      entryFileNames: 'main-[hash].cjs',
+      chunkFileNames: 'main-[name]-[hash].cjs',
+      comments: false,
+      keepNames: true,
+    },
   });
+  writeFileSync(join(dir, 'main.js'), starterOf(program, output.find(({ isEntry }) => isEntry).fileName));
   writeFileSync(join(dir, 'main-licences.txt'), licencesOf(output.flatMap((chunk) => chunk.moduleIds ?? [])));
 }
 

@@ -114,7 +114,9 @@ async function attachToHolder(folder: string, lock: Lock): Promise<Attachment | 
 
 /** In a process group of its own, so that neither Ctrl-C nor a kill of the command's group stops it from saving. */
 function launch(order: Order): Promise<ChildProcess> {
-  const options = { detached: true, windowsHide: true, execArgv: [] };
+  // It never speaks TLS, and further authorities would make Node parse all of its own as it starts.
+  const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+  const options = { detached: true, windowsHide: true, execArgv: [], env };
   const child = fork(new URL('main.js', import.meta.url), { ...options, stdio: ['ignore', 'ignore', 'ignore', 'ipc'] });
   return new Promise((resolve, reject) => {
     child.on('error', reject).on('exit', (code, signal) => {

@@ -15,7 +15,7 @@ import type { Services } from './services.js';
 
 const SPARE_BYTES = 4 * 1024 * 1024;
 
-const [order] = (await once(process, 'message')) as [Order];
+let order: Order;
 const id = randomUUID();
 const connections = new Set<Socket>();
 const users = new Set<Socket>();
@@ -111,21 +111,26 @@ async function claimFolder(): Promise<Answer> {
   }
 }
 
-process.on('uncaughtException', fail).on('SIGTERM', () => void close());
-const answer = await claimFolder();
-process.send?.(answer, () => undefined);
-// Loading blocks this process, so the parent is greeted first.
-if (process.connected) await once(process, 'disconnect');
-if (lockPath && users.size > 0) {
-  const path = lockPath;
-  heartbeat = setInterval(() => void beat(path).catch(fail), HEARTBEAT_MS);
-  const started = await import('./services.js')
-    .then(({ startServices }) => startServices(order.accountKey, fail))
-    .catch(fail);
-  provide(started ?? undefined);
-  ready = !closing;
-  if (ready) for (const socket of users) tell(socket, { type: 'ready' });
-} else {
-  provide(undefined);
-  await close();
+async function main(): Promise<void> {
+  [order] = (await once(process, 'message')) as [Order];
+  process.on('uncaughtException', fail).on('SIGTERM', () => void close());
+  const answer = await claimFolder();
+  process.send?.(answer, () => undefined);
+  // Loading blocks this process, so the parent is greeted first.
+  if (process.connected) await once(process, 'disconnect');
+  if (lockPath && users.size > 0) {
+    const path = lockPath;
+    heartbeat = setInterval(() => void beat(path).catch(fail), HEARTBEAT_MS);
+    const started = await import('./services.js')
+      .then(({ startServices }) => startServices(order.accountKey, fail))
+      .catch(fail);
+    provide(started ?? undefined);
+    ready = !closing;
+    if (ready) for (const socket of users) tell(socket, { type: 'ready' });
+  } else {
+    provide(undefined);
+    await close();
+  }
 }
+
+void main();

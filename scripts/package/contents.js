@@ -7,7 +7,8 @@ const LOCAL_ONLY = ['azurite', 'commander'];
 const RELAY = 'dist/functions/google';
 
 /** What Node never loads. Licences stay. */
-const UNUSED = /\.(map|[cm]?ts|tsbuildinfo)$|(^|\/)(readme|changelog|history)\.md$|\/dist\/(browser|react-native)\//i;
+const UNUSED =
+  /\.(map|[cm]?ts|tsbuildinfo|compiled)$|(^|\/)(readme|changelog|history)\.md$|\/dist\/(browser|react-native)\//i;
 
 const manifestOf = (folder) => JSON.parse(readFileSync(join(root, folder, 'package.json'), 'utf8'));
 
