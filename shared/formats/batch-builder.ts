@@ -153,6 +153,11 @@ export class BatchBuilder implements RecordBatch {
     return view;
   }
 
+  /** Where the next record's members go in a kernel's index. */
+  get indexEnd(): number {
+    return this.#indexed;
+  }
+
   /** Validates the value at `at`, as `Kernel.scan` does, and indexes it for `addScanned`. */
   scan(kernel: Kernel, at: number): number {
     return kernel.scan(at, this.#indexed);

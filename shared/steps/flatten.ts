@@ -33,7 +33,7 @@ function flatten(record: SieveRecord, separator: Buffer, out: StepOutput): void 
     out.checkSize();
   }
   writer.byte(0x7d);
-  if (nested) return out.add(record, written);
+  if (nested) return void out.add(record, written);
   writer.end = written;
   out.pass(record);
 }

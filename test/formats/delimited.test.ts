@@ -1,8 +1,11 @@
 // W3C and Zeek logs, tables with spaces, and the settings for CSV.
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { readObject } from '../../shared/formats/read.js';
+import { fieldPath } from '../../shared/formats/record.js';
 import { runs } from '../support/fuzz.js';
-import { read, readInAppends, readInSegments, valuesOf } from './read.js';
+import { mutated } from './arbitraries.js';
+import { chunkedSource, read, readInAppends, readInSegments, settingsOf, valuesOf } from './read.js';
 
 describe('a W3C log', () => {
   test.each([
@@ -140,5 +143,49 @@ describe('CSV', () => {
       },
     );
     await fc.assert(property, runs(80));
+  });
+
+  test('the hot loop gives, and finds by name, what the plain decoder does', async () => {
+    const cell = fc.constantFrom(
+      '',
+      'a',
+      'é b',
+      '"q"',
+      '""',
+      '"1,2;\t"',
+      'x'.repeat(31),
+      'y'.repeat(33),
+      'z'.repeat(130),
+    );
+    const names = fc.shuffledSubarray(['a', 'é', 'q"', 'k'.repeat(28), 'l'.repeat(29), 'm'.repeat(200)], {
+      minLength: 1,
+    });
+    const table = fc.constantFrom(',', ';', '\t', ' ', '\\').chain((delimiter) => {
+      const row = fc.array(cell, { maxLength: 7 }).map((cells) => `${['k', ...cells].join(delimiter)}\n`);
+      const text = fc.array(row, { minLength: 1, maxLength: 4 }).map((rows) => rows.join(''));
+      return fc.tuple(fc.constant(delimiter), mutated(text));
+    });
+    async function fieldsOf(text, settings, paths) {
+      const found = [];
+      const options = { origin: { resource: new Map() }, tail: 'closed' };
+      for await (const batch of readObject(chunkedSource(text), settingsOf(settings), options)) {
+        for (let index = 0; index < batch.count; index++) {
+          const record = batch.at(index);
+          found.push([[...record.value().values()], paths.map((path) => record.field(path))]);
+        }
+      }
+      return found;
+    }
+    const property = fc.asyncProperty(table, names, async ([delimiter, text], columns) => {
+      const fields = (given) =>
+        fieldsOf(
+          text,
+          { format: 'csv', delimiter, columns: given },
+          given.map((name) => fieldPath([name])),
+        );
+      // There is no room in the hot loop for names as long as these.
+      expect(await fields(columns)).toEqual(await fields(columns.with(0, 'n'.repeat(2 ** 15))));
+    });
+    await fc.assert(property, runs(100));
   });
 });

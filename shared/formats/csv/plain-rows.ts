@@ -12,6 +12,8 @@ const INPUT = 440 * KiB;
 const INPUT_LENGTH = 64 * KiB;
 /** The input is copied anew when less than this is left of it. A longer row may be left to the decoder. */
 const INPUT_AHEAD = 8 * KiB;
+/** The numbers that the index has for each cell. */
+const ENTRY = 3;
 
 export interface RowShape {
   names: readonly string[];
@@ -41,12 +43,15 @@ export class PlainRows {
 
   /** Without a shape, or with more names than there is room for, every row is left to the decoder. */
   use(shape: RowShape | undefined): void {
-    const keys = shape?.names.map((name, index) => Buffer.from(`${index === 0 ? '{' : '",'}${JSON.stringify(name)}:"`));
+    const keys = shape?.names.map((name) => Buffer.from(`${JSON.stringify(name)}:"`));
     this.#shape = undefined;
-    if (!keys || keys.reduce((sum, key) => sum + 4 + key.length, 4) > KEYS_LENGTH) return;
+    if (!keys || keys.reduce((sum, key) => sum + 8 + key.length, 4) > KEYS_LENGTH) return;
     const { bytes } = (this.#kernel = this.decoding.window.secondKernel);
     let at = KEYS;
-    for (const key of keys) at = bytes.writeInt32LE(key.length, at) + key.copy(bytes, at + 4);
+    for (const key of keys) {
+      at = bytes.writeInt32LE(key.includes(0x5c) ? -1 : 1, bytes.writeInt32LE(key.length, at));
+      at += key.copy(bytes, at);
+    }
     bytes.writeInt32LE(0, at);
     this.#shape = shape;
   }
@@ -67,11 +72,12 @@ export class PlainRows {
       // These may begin a blank row, a directive or a byte order mark.
       if (first <= 0x20 || first === delimiter || first === 0x23 || first === 0xef) return;
       const copied = this.#copy(kernel, at);
-      const length = kernel.row(copied, this.#written, KEYS, delimiter, quote) - copied;
-      if (length < 0 || length > settings.max_record_size || kernel.cells < fewest) return;
+      const { indexEnd } = batch;
+      const length = kernel.row(copied, this.#written, indexEnd, KEYS, delimiter, quote) - copied;
+      if (length < 0 || length > settings.max_record_size || kernel.indexEnd - indexEnd < fewest * ENTRY) return;
       if (!window.isUtf8(at, at + length) || (length === except?.length && startsWith(bytes, at, except))) return;
-      const start = this.#written;
-      batch.addScanned(kernel, start, (this.#written = batch.scan(kernel, start)));
+      batch.addScanned(kernel, this.#written, kernel.rowEnd);
+      this.#written = kernel.rowEnd + 1;
       window.at = at + length;
     }
   }

@@ -25,7 +25,7 @@ interface Exports {
   scan: (at: number, used: number) => number;
   find: (at: number, from: number, to: number, path: number) => number;
   intern: (at: number) => number;
-  row: (at: number, to: number, keys: number, delimiter: number, quote: number) => number;
+  row: (at: number, to: number, used: number, keys: number, delimiter: number, quote: number) => number;
   lineFeeds: (start: number, end: number) => number;
   fold: (start: number, length: number, register: number) => void;
 }
@@ -117,17 +117,18 @@ export class Kernel {
   }
 
   /**
-   * Writes the delimited row at `at` as a JSON object at `to`, and gives the position of its line break, or -1 if it has
-   * more cells than keys, or anything that needs escaping. At `keys` lies, for each cell, a length of four bytes and
-   * then the JSON before its text; a length of 0 ends them. `quote` is -1 where quotes mean nothing.
+   * Writes the delimited row at `at` as a JSON object and a line feed at `to`, and indexes it as `scan` would. Gives the
+   * position of the row's line break, or -1 if it has more cells than keys, or anything that needs escaping. At `keys`
+   * lie, for each cell, two numbers of four bytes and then `"name":"`. The first is that text's length, or 0 after the
+   * last; the second is -1 if it holds an escape, and else 1. `quote` is -1 where quotes mean nothing.
    */
-  row(at: number, to: number, keys: number, delimiter: number, quote: number): number {
-    return this.#exports.row(at, to, keys, delimiter, quote);
+  row(at: number, to: number, indexFrom: number, keys: number, delimiter: number, quote: number): number {
+    return this.#exports.row(at, to, indexFrom, keys, delimiter, quote);
   }
 
-  /** How many cells the last row had. */
-  get cells(): number {
-    return this.#results[0];
+  /** Where the JSON of the last row ends. */
+  get rowEnd(): number {
+    return this.#results[2];
   }
 
   lineFeeds(start: number, end: number): number {
@@ -160,7 +161,7 @@ export class Kernel {
 
   #view(): void {
     const { buffer } = this.#exports.memory;
-    this.#results = new Int32Array(buffer, 0, 2);
+    this.#results = new Int32Array(buffer, 0, 3);
     this.entries = new Int32Array(buffer, INDEX, (TEXT - INDEX) / 4);
     this.bytes = Buffer.from(buffer, TEXT);
   }

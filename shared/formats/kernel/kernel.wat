@@ -3,7 +3,7 @@
 ;; After a change, run "node scripts/assemble-kernel.js" to write binary.ts again.
 ;;
 ;; Memory, which kernel.ts mirrors:
-;;        0  results of $scan: the index's length, then flags
+;;        0  results of $scan and $row: the index's length, flags, and where a row's JSON ends
 ;;       16  sixteen copies each of 0x02, 0x20 and 0x5c
 ;;       64  for each open container, what $member was outside it
 ;;     8192  the last 300 words that $fold has dropped, and room for 1024 more
@@ -291,44 +291,91 @@
         (local.set $slot (i32.add (local.get $slot) (i32.const 32768)))))
     (i32.shr_u (local.get $slot) (i32.const 5)))
 
-  ;; The contract is that of Kernel.row. Bytes are copied sixteen at a time, and what is copied too far is written over.
-  (func $row (export "row") (param $at i32) (param $to i32) (param $key i32) (param $delimiter i32) (param $quote i32) (result i32)
-    (local $length i32) (local $done i32) (local $quoted i32) (local $hits i32) (local $cells i32) (local $code i32)
-    (local $text v128) (local $ends v128)
+  ;; The contract is that of Kernel.row. $signs has a bit for each delimiter, quote, backslash and control character in
+  ;; the 64 bytes at $base that has not been passed, so that finding a cell's end need not wait for the cell before it.
+  ;; Bytes are copied in whole vectors, and what is copied too far is written over.
+  (func $row (export "row")
+    (param $at i32) (param $to i32) (param $used i32) (param $key i32) (param $delimiter i32) (param $quote i32) (result i32)
+    (local $length i32) (local $done i32) (local $code i32) (local $base i32) (local $sign i32) (local $quoted i32)
+    (local $signs i64) (local $text v128) (local $twos v128) (local $spaces v128) (local $backslashes v128) (local $delimiters v128)
+    (local.set $twos (v128.load (i32.const 16)))
+    (local.set $spaces (v128.load (i32.const 32)))
+    (local.set $backslashes (v128.load (i32.const 48)))
+    (local.set $delimiters (i8x16.splat (local.get $delimiter)))
+    (local.set $base (i32.sub (local.get $at) (i32.const 64)))
+    (local.set $used (i32.shl (local.get $used) (i32.const 2)))
+    (i32.store8 offset=524288 (local.get $to) (i32.const 0x7b))
+    (local.set $to (i32.add (local.get $to) (i32.const 1)))
     (block $unusual
       (loop $cell
         (br_if $unusual (i32.eqz (local.tee $length (i32.load offset=524288 (local.get $key)))))
+        (v128.store offset=524288 (local.get $to) (v128.load offset=524296 (local.get $key)))
+        (v128.store offset=524304 (local.get $to) (v128.load offset=524312 (local.get $key)))
+        (if (i32.gt_u (local.get $length) (i32.const 32))
+          (then (memory.copy (i32.add (local.get $to) (i32.const 524288)) (i32.add (local.get $key) (i32.const 524296)) (local.get $length))))
+        (i32.store offset=131072 (local.get $used) (i32.add (local.get $to) (i32.const 1)))
+        (local.set $to (i32.add (local.get $to) (local.get $length)))
+        (i32.store offset=131076 (local.get $used) (i32.mul (i32.sub (local.get $to) (i32.const 3)) (i32.load offset=524292 (local.get $key))))
+        (i32.store offset=131080 (local.get $used) (i32.add (i32.shr_u (local.get $used) (i32.const 2)) (i32.const 3)))
+        (local.set $used (i32.add (local.get $used) (i32.const 12)))
+        (local.set $key (i32.add (local.get $key) (i32.add (local.get $length) (i32.const 8))))
+
+        ;; $quoted is 1 within the cell's quotes, and 2 after them.
+        (local.set $quoted (i32.const 0))
+        (loop $next
+          (if (i64.eqz (local.get $signs))
+            (then
+              (local.set $base (i32.add (local.get $base) (i32.const 64)))
+              (local.set $signs (i64.extend_i32_u (i32.or
+                (i8x16.bitmask (v128.or
+                  (i8x16.le_u (v128.xor (local.tee $text (v128.load offset=524288 (local.get $base))) (local.get $twos)) (local.get $spaces))
+                  (v128.or (i8x16.eq (local.get $text) (local.get $backslashes)) (i8x16.eq (local.get $text) (local.get $delimiters)))))
+                (i32.shl (i8x16.bitmask (v128.or
+                  (i8x16.le_u (v128.xor (local.tee $text (v128.load offset=524304 (local.get $base))) (local.get $twos)) (local.get $spaces))
+                  (v128.or (i8x16.eq (local.get $text) (local.get $backslashes)) (i8x16.eq (local.get $text) (local.get $delimiters))))) (i32.const 16)))))
+              (local.set $signs (i64.or (local.get $signs) (i64.shl (i64.extend_i32_u (i32.or
+                (i8x16.bitmask (v128.or
+                  (i8x16.le_u (v128.xor (local.tee $text (v128.load offset=524320 (local.get $base))) (local.get $twos)) (local.get $spaces))
+                  (v128.or (i8x16.eq (local.get $text) (local.get $backslashes)) (i8x16.eq (local.get $text) (local.get $delimiters)))))
+                (i32.shl (i8x16.bitmask (v128.or
+                  (i8x16.le_u (v128.xor (local.tee $text (v128.load offset=524336 (local.get $base))) (local.get $twos)) (local.get $spaces))
+                  (v128.or (i8x16.eq (local.get $text) (local.get $backslashes)) (i8x16.eq (local.get $text) (local.get $delimiters))))) (i32.const 16)))) (i64.const 32))))
+              (br $next)))
+          (local.set $sign (i32.add (local.get $base) (i32.wrap_i64 (i64.ctz (local.get $signs)))))
+          (local.set $signs (i64.and (local.get $signs) (i64.sub (local.get $signs) (i64.const 1))))
+          (local.set $code (i32.load8_u offset=524288 (local.get $sign)))
+          (if (i32.eq (local.get $code) (local.get $quote))
+            (then
+              (br_if $unusual (i32.eq (local.get $quoted) (i32.const 2)))
+              (if (i32.eqz (local.get $quoted))
+                (then
+                  (br_if $unusual (i32.ne (local.get $sign) (local.get $at)))
+                  (local.set $at (i32.add (local.get $at) (i32.const 1)))))
+              (local.set $quoted (i32.add (local.get $quoted) (i32.const 1)))
+              (br $next)))
+          (local.set $length (i32.sub (local.get $sign) (local.get $at)))
+          (if (local.get $quoted)
+            (then
+              (if (i32.eq (local.get $quoted) (i32.const 1))
+                (then
+                  (br_if $next (i32.and (i32.ge_u (local.get $code) (i32.const 0x20)) (i32.ne (local.get $code) (i32.const 0x5c))))
+                  (br $unusual)))
+              (br_if $unusual (i32.ne (i32.load8_u offset=524287 (local.get $sign)) (i32.const 0x22)))
+              (local.set $length (i32.sub (local.get $length) (i32.const 1))))))
+
         (local.set $done (i32.const 0))
         (loop $copy
-          (v128.store offset=524288 (i32.add (local.get $to) (local.get $done))
-            (v128.load offset=524292 (i32.add (local.get $key) (local.get $done))))
-          (br_if $copy (i32.lt_u (local.tee $done (i32.add (local.get $done) (i32.const 16))) (local.get $length))))
-        (local.set $to (i32.add (local.get $to) (local.get $length)))
-        (local.set $key (i32.add (local.get $key) (i32.add (local.get $length) (i32.const 4))))
-        (local.set $quoted (i32.eq (i32.load8_u offset=524288 (local.get $at)) (local.get $quote)))
-        (local.set $at (i32.add (local.get $at) (local.get $quoted)))
-        (local.set $ends (i8x16.splat (select (i32.const 0x22) (local.get $delimiter) (local.get $quoted))))
-        (loop $plain
-          (v128.store offset=524288 (local.get $to) (local.tee $text (v128.load offset=524288 (local.get $at))))
-          (local.set $hits (i8x16.bitmask (v128.or
-            (i8x16.le_u (v128.xor (local.get $text) (v128.load (i32.const 16))) (v128.load (i32.const 32)))
-            (v128.or (i8x16.eq (local.get $text) (v128.load (i32.const 48))) (i8x16.eq (local.get $text) (local.get $ends))))))
-          (local.set $done (i32.ctz (i32.or (local.get $hits) (i32.const 0x10000))))
-          (local.set $at (i32.add (local.get $at) (local.get $done)))
-          (local.set $to (i32.add (local.get $to) (local.get $done)))
-          (br_if $plain (i32.eqz (local.get $hits))))
-        (if (local.get $quoted)
-          (then
-            (br_if $unusual (i32.ne (i32.load8_u offset=524288 (local.get $at)) (i32.const 0x22)))
-            (local.set $at (i32.add (local.get $at) (i32.const 1)))))
-        (local.set $cells (i32.add (local.get $cells) (i32.const 1)))
-        (local.set $code (i32.load8_u offset=524288 (local.get $at)))
-        (local.set $at (i32.add (local.get $at) (i32.const 1)))
+          (v128.store offset=524288 (i32.add (local.get $to) (local.get $done)) (v128.load offset=524288 (i32.add (local.get $at) (local.get $done))))
+          (v128.store offset=524304 (i32.add (local.get $to) (local.get $done)) (v128.load offset=524304 (i32.add (local.get $at) (local.get $done))))
+          (br_if $copy (i32.lt_u (local.tee $done (i32.add (local.get $done) (i32.const 32))) (local.get $length))))
+        (i32.store16 offset=524286 (local.tee $to (i32.add (local.get $to) (i32.add (local.get $length) (i32.const 2)))) (i32.const 0x2c22))
+        (local.set $at (i32.add (local.get $sign) (i32.const 1)))
         (br_if $cell (i32.eq (local.get $code) (local.get $delimiter))))
       (br_if $unusual (i32.and (i32.ne (local.get $code) (i32.const 0x0a)) (i32.ne (local.get $code) (i32.const 0x0d))))
-      (i32.store16 offset=524288 (local.get $to) (i32.const 0x7d22))
-      (i32.store (i32.const 0) (local.get $cells))
-      (return (i32.sub (local.get $at) (i32.const 1))))
+      (i32.store16 offset=524287 (local.get $to) (i32.const 0x0a7d))
+      (i64.store (i32.const 0) (i64.extend_i32_u (i32.shr_u (local.get $used) (i32.const 2))))
+      (i32.store (i32.const 8) (local.get $to))
+      (return (local.get $sign)))
     (i32.const -1))
 
   (func $lineFeeds (export "lineFeeds") (param $at i32) (param $end i32) (result i32)

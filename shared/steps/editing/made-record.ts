@@ -3,7 +3,7 @@ import { findTime } from '../../formats/event-time.js';
 import { ABSENT, locate, membersOf, stringAt, valueAt } from '../../formats/json/walk.js';
 import { OwnedRecord, pastOf } from '../../formats/kept-record.js';
 import { lineageOf } from '../../formats/record-id.js';
-import type { FieldPath, FoundTime, Origin, RecordPast, SieveRecord, Value } from '../../formats/record.js';
+import type { FieldPath, FoundTime, Origin, PathStep, RecordPast, SieveRecord, Value } from '../../formats/record.js';
 import { memberIndex } from './member-index.js';
 
 /** The `part` of a record that is all that its parent became. */
@@ -59,6 +59,8 @@ export class MadeRecord implements SieveRecord {
   position = 0;
   #parent!: SieveRecord;
   #text: string | undefined | null = null;
+  #slots: ReadonlyMap<PathStep, number> | undefined;
+  #starts: number[] | undefined;
 
   point(bytes: Buffer, start: number, end: number, parent: SieveRecord): void {
     this.bytes = bytes;
@@ -68,7 +70,15 @@ export class MadeRecord implements SieveRecord {
     this.position = parent.position;
     this.#parent = parent;
     this.#text = null;
+    this.#slots = undefined;
     if (memberIndex.record === this) memberIndex.record = undefined;
+  }
+
+  /** Spares indexing the record, for a step that knows where the values of some of its members start, or are `ABSENT`. */
+  setMembers(slots: ReadonlyMap<string, number>, starts: Int32Array): void {
+    this.#slots = slots;
+    const kept = (this.#starts ??= []);
+    for (let slot = 0; slot < starts.length; slot++) kept[slot] = starts[slot];
   }
 
   get text(): string | undefined {
@@ -78,6 +88,8 @@ export class MadeRecord implements SieveRecord {
 
   /** Indexing the record takes less than one walk through it, and then serves every condition. */
   locate(path: FieldPath): number {
+    const slot = this.#slots?.get(path.steps[0]);
+    if (slot !== undefined) return locate(this.bytes, this.#starts![slot], path, 1);
     const { kernel, start, from, to } = memberIndex.record === this ? memberIndex : memberIndex.open(this);
     if (!kernel) return locate(this.bytes, this.start, path);
     const at = kernel.locate(start, from, to, path);

@@ -44,7 +44,7 @@ export class StepOutput {
    * Adds what `writer` holds from `start`, which must be one line of valid JSON with no space around it. Where `parent`
    * may become several records, `part` numbers them from 0, which gives each an id of its own.
    */
-  add(parent: SieveRecord, start: number, part = WHOLE): void {
+  add(parent: SieveRecord, start: number, part = WHOLE): MadeRecord {
     const { writer } = this;
     const { end } = writer;
     // Where a bare number ends is found by the byte after it.
@@ -56,6 +56,7 @@ export class StepOutput {
     record.past.derive(parent, part, sibling).sinkSteps = this.sinkSteps;
     this.#lastParent = parent;
     this.pass(record);
+    return record;
   }
 
   /** Adds `parent` with `edits` made, and clears them. They refer to `source`, where that is a copy of its bytes. */

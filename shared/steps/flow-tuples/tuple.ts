@@ -1,23 +1,33 @@
-// Writes one flow tuple as a record. Flow logs are among the largest, so this makes no string or object for a tuple.
-import { valueEnd } from '../../formats/json/walk.js';
+// Writes one flow tuple as a record. Flow logs are among the largest, so this passes over a tuple once, and makes no
+// string or object for it.
+import { ABSENT, valueEnd } from '../../formats/json/walk.js';
 import type { JsonWriter } from '../../formats/json/writer.js';
 import { StepError } from '../step.js';
 
 export type FlowKind = 'nsg' | 'vnet';
 
-/** The places of a tuple's cells. The two after the direction differ between the kinds. Further cells may follow. */
-const CELL = {
-  time: 0,
-  source: 1,
-  destination: 2,
-  ports: 3,
-  protocol: 5,
-  direction: 6,
-  first: 7,
-  second: 8,
-  counts: 9,
-};
-const CELLS = { fewest: 8, known: 13 };
+/** The members that come from a tuple's own cells, in the order in which they are written. */
+const MEMBERS = [
+  ...['time', 'src_ip', 'dst_ip', 'src_port', 'dst_port', 'protocol', 'direction', 'action', 'state', 'encryption'],
+  ...['packets_sent', 'bytes_sent', 'packets_received', 'bytes_received'],
+];
+export const TUPLE_MEMBERS: ReadonlyMap<string, number> = new Map(MEMBERS.map((name, slot) => [name, slot]));
+const [
+  TIME,
+  SOURCE,
+  DESTINATION,
+  SOURCE_PORT,
+  DESTINATION_PORT,
+  PROTOCOL,
+  DIRECTION,
+  ACTION,
+  STATE,
+  ENCRYPTION,
+  COUNTS,
+] = MEMBERS.keys();
+
+const COMMA = 0x2c;
+const QUOTE = 0x22;
 /** A time with fewer digits than this counts seconds. */
 const DIGITS_OF_MILLISECONDS = 12;
 const MOST_DIGITS = { time: 13, number: 15 };
@@ -31,31 +41,27 @@ class Piece {
   readonly words: Float64Array;
 
   constructor(text: string) {
-    const bytes = Buffer.from(text.padEnd(Math.ceil(text.length / 8) * 8));
+    const bytes = Buffer.from(text.padEnd(Math.max(2, Math.ceil(text.length / 8)) * 8));
     this.length = text.length;
     this.words = Float64Array.from({ length: bytes.length / 8 }, (_, index) => bytes.readDoubleLE(index * 8));
   }
 }
 
 /** For a cell of one letter, by its code. */
-function byLetter(pieces: Record<string, string>): (Piece | undefined)[] {
-  return Array.from({ length: 128 }, (_, code) => {
-    const text = pieces[String.fromCharCode(code)] as string | undefined;
-    return text === undefined ? undefined : new Piece(text);
+function byLetter(words: Record<string, string>): (Piece | undefined)[] {
+  return Array.from({ length: 256 }, (_, code) => {
+    const word = words[String.fromCharCode(code)] as string | undefined;
+    return word === undefined ? undefined : new Piece(`"${word}"`);
   });
 }
 
-const names = (...keys: string[]): Piece[] => keys.map((key) => new Piece(`,"${key}":`));
-const [SOURCE, DESTINATION, ENCRYPTION, PROTOCOL] = names('src_ip', 'dst_ip', 'encryption', 'protocol');
-const PORTS = names('src_port', 'dst_port');
-const COUNTS = names('packets_sent', 'bytes_sent', 'packets_received', 'bytes_received');
-const DIRECTIONS = byLetter({ I: ',"direction":"inbound"', O: ',"direction":"outbound"' });
-const [ALLOW, DENY] = [',"action":"allow"', ',"action":"deny"'];
-const [BEGIN, CONTINUING, END] = ['begin', 'continuing', 'end'].map((state) => `,"state":"${state}"`);
-const NSG_ACTIONS = byLetter({ A: ALLOW, D: DENY });
-const NSG_STATES = byLetter({ B: BEGIN, C: CONTINUING, E: END });
-const VNET_STATES = byLetter({ B: ALLOW + BEGIN, C: ALLOW + CONTINUING, E: ALLOW + END, D: `${DENY},"state":"deny"` });
-const NSG_PROTOCOLS = byLetter({ T: '"tcp"', U: '"udp"' });
+const KEYS = MEMBERS.map((name) => new Piece(`,"${name}":`));
+const DIRECTIONS = byLetter({ I: 'inbound', O: 'outbound' });
+const NSG_ACTIONS = byLetter({ A: 'allow', D: 'deny' });
+const NSG_STATES = byLetter({ B: 'begin', C: 'continuing', E: 'end' });
+const VNET_ACTIONS = byLetter({ B: 'allow', C: 'allow', E: 'allow', D: 'deny' });
+const VNET_STATES = byLetter({ B: 'begin', C: 'continuing', E: 'end', D: 'deny' });
+const NSG_PROTOCOLS = byLetter({ T: 'tcp', U: 'udp' });
 /** By IANA's numbers. Others keep their number, as a string. */
 const PROTOCOLS = new Map(
   Object.entries({ icmp: 1, igmp: 2, tcp: 6, udp: 17, gre: 47, esp: 50, ah: 51, icmpv6: 58, sctp: 132 }).map(
@@ -63,12 +69,26 @@ const PROTOCOLS = new Map(
   ),
 );
 
+/** Gives where the piece ends. */
+function put(view: DataView, to: number, { words, length }: Piece): number {
+  view.setFloat64(to, words[0], true);
+  view.setFloat64(to + 8, words[1], true);
+  for (let index = 2; index < words.length; index++) view.setFloat64(to + index * 8, words[index], true);
+  return to + length;
+}
+
+/**
+ * Each method that takes a cell leaves `#at` at the next one. After the last it stays at the closing quote, so that the
+ * cells which a short tuple lacks are empty.
+ */
 export class TupleWriter {
+  /** Where the values of the last tuple's members start, by their numbers in `TUPLE_MEMBERS`, or `ABSENT`. */
+  readonly starts = new Int32Array(MEMBERS.length);
   #source: Buffer = Buffer.alloc(0);
-  /** Where each cell starts. It ends one byte before the next. */
-  readonly #starts = new Int32Array(CELLS.known + 1);
+  #tuple = 0;
+  #at = 0;
   #target: Buffer = Buffer.alloc(0);
-  #view = new DataView<ArrayBufferLike>(new ArrayBuffer(0));
+  #view: DataView = new DataView(new ArrayBuffer(0));
   #to = 0;
   /** Neighbouring tuples are mostly of one minute, and spelling a date is slow. */
   #minute = NaN;
@@ -76,120 +96,145 @@ export class TupleWriter {
 
   constructor(private readonly kind: FlowKind) {}
 
-  /** Writes the tuple whose JSON string starts at `at`, and then `ending`. Gives where that string ends. */
-  write(source: Buffer, at: number, ending: Buffer, writer: JsonWriter): number {
-    const starts = this.#starts;
+  /**
+   * Writes the tuple whose JSON string starts at `at`, and then `ending`. Gives where that string ends, which is no more
+   * than `longest` bytes on.
+   */
+  write(source: Buffer, at: number, longest: number, ending: Buffer, writer: JsonWriter): number {
     this.#source = source;
-    if (source[at] !== 0x22) this.#refuse(at);
-    let cells = 1;
-    let end = (starts[0] = at + 1);
-    for (let code = source[end]; code !== 0x22; code = source[++end]) {
-      if (code === 0x5c) this.#refuse(at);
-      if (code === 0x2c && cells <= CELLS.known) starts[cells++] = end + 1;
-    }
-    if (cells < CELLS.fewest) this.#refuse(at);
-    // The cells that a short tuple lacks are empty.
-    for (let next = end + 1; cells <= CELLS.known; next++) starts[cells++] = next;
-
-    writer.reserve(ROOM + end - at + ending.length);
-    if (this.#target !== writer.bytes) {
-      this.#target = writer.bytes;
-      this.#view = new DataView(writer.bytes.buffer, writer.bytes.byteOffset, writer.bytes.length);
-    }
+    this.#tuple = at;
+    if (source[at] !== QUOTE) this.#refuse();
+    writer.reserve(ROOM + longest + ending.length);
+    this.#target = writer.bytes;
+    this.#view = writer.view;
+    this.#at = at + 1;
     this.#to = writer.end;
     this.#time();
-    this.#text(SOURCE, CELL.source);
-    this.#text(DESTINATION, CELL.destination);
-    for (let port = 0; port < PORTS.length; port++) this.#number(PORTS[port], CELL.ports + port);
+    this.#text(SOURCE);
+    this.#text(DESTINATION);
+    this.#number(SOURCE_PORT);
+    this.#number(DESTINATION_PORT);
     this.#protocol();
-    this.#word(DIRECTIONS, CELL.direction);
-    this.#word(this.kind === 'nsg' ? NSG_ACTIONS : VNET_STATES, CELL.first);
-    if (this.kind === 'vnet') this.#text(ENCRYPTION, CELL.second);
-    else if (this.#lengthOf(CELL.second) > 0) this.#word(NSG_STATES, CELL.second);
-    for (let count = 0; count < COUNTS.length; count++) this.#number(COUNTS[count], CELL.counts + count);
+    this.#word(DIRECTION, DIRECTIONS[this.#letter()]);
+    const letter = this.#letter();
+    if (this.kind === 'vnet') {
+      this.#word(ACTION, VNET_ACTIONS[letter]);
+      this.#word(STATE, VNET_STATES[letter]);
+      this.#text(ENCRYPTION);
+    } else {
+      this.#word(ACTION, NSG_ACTIONS[letter]);
+      if (!this.#passEmpty(STATE)) this.#word(STATE, NSG_STATES[this.#letter()]);
+      this.starts[ENCRYPTION] = ABSENT;
+    }
+    for (let slot = COUNTS; slot < MEMBERS.length; slot++) this.#number(slot);
+    // Later versions may add cells.
+    for (at = this.#at; source[at] !== QUOTE; at++) if (source[at] === 0x5c) this.#refuse();
     this.#target.set(ending, this.#to);
     writer.end = this.#to + ending.length;
-    return end + 1;
+    return at + 1;
   }
 
-  #refuse(at = this.#starts[0] - 1): never {
+  #refuse(): never {
+    const at = this.#tuple;
     const tuple = this.#source.toString('utf8', at, Math.min(at + MAX_QUOTED, valueEnd(this.#source, at)));
     throw new StepError('a flow tuple is not as Azure writes them', tuple);
   }
 
-  #lengthOf(cell: number): number {
-    return this.#starts[cell + 1] - 1 - this.#starts[cell];
+  #endCell(at: number): void {
+    const code = this.#source[at];
+    if (code === COMMA) this.#at = at + 1;
+    else if (code === QUOTE) this.#at = at;
+    else this.#refuse();
   }
 
-  #integerAt(cell: number, mostDigits: number): number {
-    const length = this.#lengthOf(cell);
-    if (length === 0 || length > mostDigits) this.#refuse();
-    let value = 0;
-    for (let at = this.#starts[cell], end = at + length; at < end; at++) {
-      const digit = this.#source[at] - 0x30;
-      if (digit < 0 || digit > 9) this.#refuse();
-      value = value * 10 + digit;
-    }
-    return value;
+  #passEmpty(slot: number): boolean {
+    const code = this.#source[this.#at];
+    if (code !== COMMA && code !== QUOTE) return false;
+    this.#endCell(this.#at);
+    this.starts[slot] = ABSENT;
+    return true;
   }
 
-  #put({ words, length }: Piece): void {
-    for (let index = 0; index < words.length; index++) this.#view.setFloat64(this.#to + index * 8, words[index], true);
-    this.#to += length;
+  /** Writes a member's key, and gives where its value goes. */
+  #key(slot: number): number {
+    return (this.starts[slot] = put(this.#view, this.#to, KEYS[slot]));
   }
 
-  #copy(from: number, end: number): void {
+  #letter(): number {
+    const code = this.#source[this.#at];
+    if (code === QUOTE) this.#refuse();
+    this.#endCell(this.#at + 1);
+    return code;
+  }
+
+  #word(slot: number, word: Piece | undefined): void {
+    this.#to = put(this.#view, this.#key(slot), word ?? this.#refuse());
+  }
+
+  #text(slot: number): void {
+    if (this.#passEmpty(slot)) return;
     const source = this.#source;
     const target = this.#target;
-    let to = this.#to;
-    while (from < end) target[to++] = source[from++];
-    this.#to = to;
-  }
-
-  #text(name: Piece, cell: number): void {
-    if (this.#lengthOf(cell) === 0) return;
-    this.#put(name);
-    this.#target[this.#to++] = 0x22;
-    this.#copy(this.#starts[cell], this.#starts[cell + 1] - 1);
-    this.#target[this.#to++] = 0x22;
+    let at = this.#at;
+    let to = this.#key(slot);
+    target[to++] = QUOTE;
+    for (let code = source[at]; code !== COMMA && code !== QUOTE && code !== 0x5c; code = source[++at]) {
+      target[to++] = code;
+    }
+    target[to] = QUOTE;
+    this.#to = to + 1;
+    this.#endCell(at);
   }
 
   /** Azure leaves the counts of a flow that has only begun empty. */
-  #number(name: Piece, cell: number): void {
-    if (this.#lengthOf(cell) === 0) return;
-    this.#integerAt(cell, MOST_DIGITS.number);
-    const end = this.#starts[cell + 1] - 1;
-    let from = this.#starts[cell];
-    while (from < end - 1 && this.#source[from] === 0x30) from++;
-    this.#put(name);
-    this.#copy(from, end);
+  #number(slot: number): void {
+    if (this.#passEmpty(slot)) return;
+    const source = this.#source;
+    const target = this.#target;
+    let at = this.#at;
+    let to = this.#key(slot);
+    while (source[at] === 0x30 && source[at + 1] >= 0x30) at++;
+    for (let code = source[at]; code >= 0x30 && code <= 0x39; code = source[++at]) target[to++] = code;
+    if (at - this.#at > MOST_DIGITS.number) this.#refuse();
+    this.#to = to;
+    this.#endCell(at);
   }
 
-  #word(pieces: (Piece | undefined)[], cell: number): void {
-    this.#put((this.#lengthOf(cell) === 1 && pieces[this.#source[this.#starts[cell]]]) || this.#refuse());
+  #integer(mostDigits: number): number {
+    const source = this.#source;
+    let at = this.#at;
+    let value = 0;
+    for (let code = source[at]; code >= 0x30 && code <= 0x39; code = source[++at]) value = value * 10 + (code - 0x30);
+    if (at === this.#at || at - this.#at > mostDigits) this.#refuse();
+    this.#endCell(at);
+    return value;
   }
 
   #protocol(): void {
-    const letter = this.#lengthOf(CELL.protocol) === 1 && NSG_PROTOCOLS[this.#source[this.#starts[CELL.protocol]]];
-    const known = letter || PROTOCOLS.get(this.#integerAt(CELL.protocol, MOST_DIGITS.number));
-    if (!known) return this.#text(PROTOCOL, CELL.protocol);
-    this.#put(PROTOCOL);
-    this.#put(known);
+    const at = this.#at;
+    if (this.#source[at] > 0x39) return this.#word(PROTOCOL, NSG_PROTOCOLS[this.#letter()]);
+    const known = PROTOCOLS.get(this.#integer(MOST_DIGITS.number));
+    if (known) return this.#word(PROTOCOL, known);
+    this.#at = at;
+    this.#text(PROTOCOL);
   }
 
   #time(): void {
-    const unit = this.#lengthOf(CELL.time) < DIGITS_OF_MILLISECONDS ? 1000 : 1;
-    const ms = this.#integerAt(CELL.time, MOST_DIGITS.time) * unit;
+    const at = this.#at;
+    const count = this.#integer(MOST_DIGITS.time);
+    const ms = this.#at - 1 - at < DIGITS_OF_MILLISECONDS ? count * 1000 : count;
     const minute = Math.floor(ms / 60_000);
     if (minute !== this.#minute) {
       this.#minute = minute;
       this.#opening = new Piece(`{"time":"${new Date(minute * 60_000).toISOString()}"`);
     }
-    this.#put(this.#opening);
+    this.starts[TIME] = this.#to + '{"time":'.length;
+    const target = this.#target;
     // The opening ends in 00.000Z", whose digits are written from the right.
-    for (let left = (ms - minute * 60_000) | 0, at = this.#to - 3; left > 0; left = (left / 10) | 0, at--) {
-      if (this.#target[at] === 0x2e) at--;
-      this.#target[at] = 0x30 + (left % 10);
+    let to = (this.#to = put(this.#view, this.#to, this.#opening)) - 3;
+    for (let left = (ms - minute * 60_000) | 0; left > 0; left = (left / 10) | 0, to--) {
+      if (target[to] === 0x2e) to--;
+      target[to] = 0x30 + (left % 10);
     }
   }
 }

@@ -2,7 +2,7 @@
 import { ABSENT, skipSpace, stringAt, valueEnd, type Span } from '../../formats/json/walk.js';
 import { fieldPath, type FieldPath, type SieveRecord } from '../../formats/record.js';
 import { StepError, type RecordStep } from '../step.js';
-import { TupleWriter, type FlowKind } from './tuple.js';
+import { TUPLE_MEMBERS, TupleWriter, type FlowKind } from './tuple.js';
 
 interface Level {
   /** The key of the list that leads on towards the tuples. */
@@ -53,7 +53,7 @@ function sharedJson(record: SieveRecord, layout: Layout): string {
 
 /** A list of tuples, and the JSON of what they get from the group and the flow around them. */
 interface Group {
-  tuples: number;
+  tuples: Span;
   shared: string;
 }
 
@@ -69,8 +69,9 @@ function next(bytes: Buffer, end: number): number {
  */
 function gatherGroups(bytes: Buffer, at: number, levels: Level[], groups: Group[]): number {
   if (levels.length === 0) {
-    groups.push({ tuples: at, shared: '' });
-    return valueEnd(bytes, at);
+    const end = valueEnd(bytes, at);
+    groups.push({ tuples: { start: at, end }, shared: '' });
+    return end;
   }
   const [
     {
@@ -111,10 +112,10 @@ export function compileUnrolling(kind: FlowKind): RecordStep {
       let part = 0;
       for (const { tuples, shared } of groups) {
         const ending = Buffer.from(`${shared}${ofRecord}}`);
-        for (let at = skipSpace(bytes, tuples + 1); bytes[at] !== 0x5d;) {
+        for (let at = skipSpace(bytes, tuples.start + 1); bytes[at] !== 0x5d;) {
           const start = out.writer.end;
-          at = next(bytes, writer.write(bytes, at, ending, out.writer));
-          out.add(record, start, part++);
+          at = next(bytes, writer.write(bytes, at, tuples.end - at, ending, out.writer));
+          out.add(record, start, part++).setMembers(TUPLE_MEMBERS, writer.starts);
         }
       }
     },
