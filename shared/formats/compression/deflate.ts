@@ -1,5 +1,6 @@
 // Raw deflate data, as gzip, zlib and zip hold it.
 import { createInflateRaw, inflateRawSync, type InflateRaw } from 'node:zlib';
+import { freeBuffer } from '../../base/buffers.js';
 import type { ChunkReader } from '../chunks.js';
 import { CutShort, damaged } from '../unreadable.js';
 
@@ -61,6 +62,9 @@ export async function* inflate(input: ChunkReader, what: string, bare = false): 
       if (chunk) {
         stream.resume();
         yield chunk;
+        // zlib fills one buffer after another, so nothing is left to read or write in one whose end has been read.
+        const { buffer, byteOffset, length } = chunk;
+        if (buffer.byteLength === OUTPUT_CHUNK && byteOffset + length === OUTPUT_CHUNK) freeBuffer(Buffer.from(buffer));
       } else if (failure) throw damaged(`${what} is corrupt (${failure.message})`);
       else if (last) break;
       else if (writing) await new Promise<void>((resolve) => (wake = resolve));

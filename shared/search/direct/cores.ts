@@ -14,7 +14,7 @@ const cpuMs = (): number => {
 };
 
 export class CoreWatch {
-  readonly #cores = Math.min(availableParallelism(), MOST_THREADS);
+  readonly count = Math.min(availableParallelism(), MOST_THREADS);
   #since = { cpuMs: cpuMs(), loop: performance.eventLoopUtilization() };
 
   /** How many threads to add to the `started` others, by what has happened since it last had an answer. */
@@ -23,7 +23,7 @@ export class CoreWatch {
     if (idle + active < WATCHED_MS) return 0;
     const used = (cpuMs() - this.#since.cpuMs) / (idle + active);
     this.#since = { cpuMs: cpuMs(), loop: performance.eventLoopUtilization() };
-    const spare = Math.floor(this.#cores - used + 1 - SPARE);
-    return utilization < BUSY ? 0 : Math.max(0, Math.min(spare, this.#cores - 1 - started));
+    const spare = Math.floor(this.count - used + 1 - SPARE);
+    return utilization < BUSY ? 0 : Math.max(0, Math.min(spare, this.count - 1 - started));
   }
 }

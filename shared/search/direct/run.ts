@@ -14,9 +14,10 @@ import { startReaderThread, type ReaderThread } from './thread.js';
 
 const INDEXES_AT_ONCE = 32;
 const INDEXES_AHEAD = 256;
-/** Each thread reads several small objects at once, so that their round trips overlap, or one large one. */
-const OBJECTS_AT_ONCE = 12;
-const BYTES_AT_ONCE = 4 * 2 ** 20;
+/** Each thread reads several objects at once, so that fetching and inflating some overlaps with searching another. */
+const SMALL_OBJECTS_AT_ONCE = 12;
+const LARGE_OBJECTS_AT_ONCE = 3;
+const LARGE_FROM = 4 * 2 ** 20;
 /** Less than this is read before another thread would have started. */
 const BYTES_FOR_A_THREAD = 8 * 2 ** 20;
 const TURN_MS = 10;
@@ -113,11 +114,17 @@ class DirectRun {
     this.#startThreads(Math.min(worthwhile, this.#cores.idle(this.#threads.length)));
   }
 
+  /** For a thread whose objects add up to `bytes`. It takes no large one that another core could have had. */
+  #mostAtOnce(bytes: number): number {
+    if (bytes < LARGE_FROM) return SMALL_OBJECTS_AT_ONCE;
+    return this.#waiting >= this.#cores.count ? LARGE_OBJECTS_AT_ONCE : 1;
+  }
+
   async #serve(reader: CandidateReader): Promise<void> {
     const running = new Set<Promise<void>>();
     let bytes = 0;
     for (;;) {
-      while (running.size >= OBJECTS_AT_ONCE || bytes >= BYTES_AT_ONCE) await Promise.race(running);
+      while (running.size >= this.#mostAtOnce(bytes)) await Promise.race(running);
       const { value: candidate } = await this.#candidates.next();
       if (!candidate || this.#over) break;
       let begun = false;
