@@ -11,6 +11,7 @@ const LATER = [
   'tls_version',
   'access_point_arn',
   'acl_required',
+  'source_region',
 ];
 
 /** S3 does not escape the quotes that a client sends, so a quoted field ends only where the next one can begin. */

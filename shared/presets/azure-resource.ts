@@ -6,7 +6,8 @@ export const azureResource = preset({
   home: 'azure',
   layout: { container: 'insights-logs-*', partition_format: 'azure_diagnostics' },
   settings: { time_field: ['time', 'timeStamp', 'TimeGenerated'], time_format: 'month_first' },
-  signs: [/"resourceId":\s*"\/subscriptions\//i, /"category":/],
+  // Application Insights writes its category as the type.
+  signs: [/"resourceId":\s*"\/(subscriptions|tenants)\//i, /"category":|"[Tt]ype":\s*"App[A-Z]/],
   starter: {
     route: 'errors',
     condition: 'severity_number >= SEVERITY_NUMBER_ERROR',

@@ -302,7 +302,7 @@ export const SAMPLES = {
       'AWSLogs/000000000000/elasticloadbalancing/eu-north-1/2025/11/14/conn_log.000000000000_a.log.gz',
     ],
     content: gzipSync(
-      'h2 2025-11-14T01:48:53.123456Z app/till/01 192.0.2.9:4711 10.0.0.6:8080 0.000 0.012 0.000 200 200 38 512 "GET https://till.example.com:443/?q=a%20b HTTP/2.0" "Probe \\"one\\" 1.0" TLS_AES_128_GCM_SHA256 TLSv1.3 arn:target "Root=1-01" "till.example.com" "arn:cert" 1 2025-11-14T01:48:53.110000Z "waf,forward" "-" "-" "10.0.0.6:8080" "200" "-" "-" TID_02 "-" "-" "-" later\n',
+      'h2 2025-11-14T01:48:53.123456Z app/till/01 192.0.2.9:4711 10.0.0.6:8080 0.000 0.012 0.000 200 200 38 512 "GET https://till.example.com:443/?q=a%20b HTTP/2.0" "Probe \\"one\\" 1.0" TLS_AES_128_GCM_SHA256 TLSv1.3 arn:target "Root=1-01" "till.example.com" "arn:cert" 1 2025-11-14T01:48:53.110000Z "waf,forward" "-" "-" "10.0.0.6:8080" "200" "-" "-" TID_02 "-" "-" "-" 192.0.2.1 - - later\n',
     ),
     times: ['2025-11-14T01:48:53.123Z'],
     records: [
@@ -313,13 +313,14 @@ export const SAMPLES = {
         actions_executed: 'waf,forward',
         target_status_code_list: '200',
         conn_trace_id: 'TID_02',
-        column_34: 'later',
+        ip_address: '192.0.2.1',
+        column_37: 'later',
       },
     ],
   },
   aws_s3_access: {
     name: '2025-11-14-01-50-00-0A1B2C3D4E5F6071',
-    content: `${S3} REST.PUT.OBJECT a%2Bb.txt "PUT /a%2Bb.txt HTTP/1.1" 200 - - 4096 31 12 "-" ""Sync" 2.1" - ${S3_END} - Yes eu-north-1\n${S3} REST.COPY.OBJECT_GET a.txt - 200 - - 10 - - - - - ${S3_END}\n`,
+    content: `${S3} REST.PUT.OBJECT a%2Bb.txt "PUT /a%2Bb.txt HTTP/1.1" 200 - - 4096 31 12 "-" ""Sync" 2.1" - ${S3_END} - Yes eu-north-1 later\n${S3} REST.COPY.OBJECT_GET a.txt - 200 - - 10 - - - - - ${S3_END}\n`,
     times: ['2025-11-14T01:48:53.000Z', '2025-11-14T01:48:53.000Z'],
     records: [
       {
@@ -331,7 +332,8 @@ export const SAMPLES = {
         user_agent: '"Sync" 2.1',
         tls_version: 'TLSv1.3',
         acl_required: 'Yes',
-        other_fields: 'eu-north-1',
+        source_region: 'eu-north-1',
+        other_fields: 'later',
       },
       { key: 'a.txt', object_size: '10', host_header: 'docs.s3.eu-north-1.amazonaws.com' },
     ],
@@ -348,8 +350,13 @@ export const SAMPLES = {
     name: '20251114/20251114T014800Z_20251114T014900Z_0a1b2c3d.log.gz',
     beside: ['20251114/ownership-challenge-0a1b2c3d.txt'],
     content: gzipSync(
-      '{"EdgeResponseStatus":200,"EdgeStartTimestamp":1763084933123456789,"RayID":"01"}\n{"EdgeStartTimestamp":1763084934,"RayID":"02"}\n{"Action":"block","Datetime":"2025-11-14T01:48:55Z"}\n',
+      '{"EdgeResponseStatus":200,"EdgeStartTimestamp":1763084933123456789,"RayID":"01"}\n{"EdgeStartTimestamp":1763084934,"RayID":"02"}\n{"Action":"block","Datetime":"2025-11-14T01:48:55Z"}\n{"ActionType":"delete","ActionTimestamp":"2025-11-14T01:48:56Z"}\n',
     ),
-    times: ['2025-11-14T01:48:53.123Z', '2025-11-14T01:48:54.000Z', '2025-11-14T01:48:55.000Z'],
+    times: [
+      '2025-11-14T01:48:53.123Z',
+      '2025-11-14T01:48:54.000Z',
+      '2025-11-14T01:48:55.000Z',
+      '2025-11-14T01:48:56.000Z',
+    ],
   },
 };
