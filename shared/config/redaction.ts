@@ -45,17 +45,62 @@ function formerPath(path: Path, document: unknown, stored: unknown): Path {
   return [list, former.findIndex((item) => item.id === id), ...rest];
 }
 
+/** A secret of a step, such as a mask's key. A step has no name, so it is known by its other settings. */
+interface StepSecret {
+  path: Path;
+  value: unknown;
+  /** The step without its secrets. */
+  step: unknown;
+  /** The pipeline or sink, by its name. */
+  owner: string;
+  /** The list of steps, by the names of its owner and route. */
+  list: string;
+}
+
+function stepSecrets(document: unknown): StepSecret[] {
+  const shown = redacted(document);
+  return inlineSecrets(document).flatMap(({ path, value }) => {
+    const at = path.findIndex((key, n) => n > 1 && key === 'transform' && typeof path[n + 1] === 'number');
+    if (at < 0) return [];
+    const names = path.slice(0, at).map((key, n) => {
+      return typeof key === 'number' ? settingAt(shown, [...path.slice(0, n + 1), n === 1 ? 'id' : 'name']) : key;
+    });
+    const [owner, list] = [JSON.stringify(names.slice(0, 2)), JSON.stringify(names)];
+    return { path, value, step: settingAt(shown, path.slice(0, at + 2)), owner, list };
+  });
+}
+
+/** The stored values that a marker may stand for. A wrong key would silently change every hash, so none is guessed. */
+function candidatesFor(marker: StepSecret, given: StepSecret[], stored: StepSecret[]): Set<unknown> {
+  const alike = (a: StepSecret, b: StepSecret): boolean => isDeepStrictEqual(a.step, b.step);
+  const unchanged = (a: StepSecret, b: StepSecret): boolean => a.list === b.list && alike(a, b);
+  const [twins, formerTwins] = [given, stored].map((all) => all.filter((other) => unchanged(other, marker)));
+  // Steps that differ in nothing but their secrets can only be told apart by their order.
+  if (twins.length === formerTwins.length) return new Set([formerTwins[twins.indexOf(marker)].value]);
+  const movedOrEdited = (old: StepSecret): boolean =>
+    alike(old, marker) || (old.owner === marker.owner && !given.some((now) => unchanged(now, old)));
+  return new Set((formerTwins.length > 0 ? formerTwins : stored.filter(movedOrEdited)).map(({ value }) => value));
+}
+
+const NO_VALUE = `no stored value stands behind ${REDACTED}; give the value`;
+const SEVERAL_VALUES = `${REDACTED} could stand for the keys of several stored steps; give the value, or move or change one such step at a time`;
+
 /** Puts the stored secrets in place of the markers in `document`, and tells of each that cannot be kept. */
 export function restoreSecrets(document: unknown, stored: unknown): Remark[] {
-  const kept = inlineSecrets(document)
-    .filter(({ value }) => value === REDACTED)
-    .map((setting) => ({ setting, former: formerPath(setting.path, document, stored) }));
-  for (const { setting, former } of kept) {
-    const value = settingAt(stored, former);
-    if (typeof value === 'string') replaceSetting(setting, value);
-  }
-  return kept.flatMap(({ setting: { path, value }, former }) => {
-    if (value === REDACTED) return [{ path, message: `no stored value stands behind ${REDACTED}; give the value` }];
+  const markers = inlineSecrets(document).filter(({ value }) => value === REDACTED);
+  if (markers.length === 0) return [];
+  const [steps, formerSteps] = [stepSecrets(document), stepSecrets(stored)];
+  const kept = markers.map((setting) => {
+    const step = steps.find(({ path }) => isDeepStrictEqual(path, setting.path));
+    const former = formerPath(setting.path, document, stored);
+    const values = [...(step ? candidatesFor(step, steps, formerSteps) : [settingAt(stored, former)])];
+    if (values.length === 1 && typeof values[0] === 'string') replaceSetting(setting, values[0]);
+    return { setting, former, inStep: step !== undefined, several: values.length > 1 };
+  });
+  return kept.flatMap(({ setting: { path, value }, former, inStep, several }) => {
+    if (value === REDACTED) return [{ path, message: several ? SEVERAL_VALUES : NO_VALUE }];
+    // A step's secret is sent to no address.
+    if (inStep) return [];
     const moved = movedAddress(settingAt(document, connectorPath(path)), settingAt(stored, connectorPath(former)));
     return moved ? [{ path, message: `"${moved}" has changed, so the stored secret is not kept; give it again` }] : [];
   });

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { REDACTED } from '../../shared/config/redaction.js';
+import { REDACTED, redacted, restoreSecrets } from '../../shared/config/redaction.js';
 import { sealedName } from '../../shared/secrets/sealed-blobs.js';
 import { createTestApp } from '../support/app.js';
 import { startAzurite } from '../support/azurite.js';
@@ -160,6 +160,49 @@ describe('a redacted document', () => {
     expect([status, json.errors]).toEqual([400, [{ path, message: expect.stringContaining(message) }]]);
     expect(JSON.stringify(json)).not.toContain('MARKER');
     expect((await app.configurations.current(project)).revision).toBe(1);
+  });
+});
+
+describe('the redacted keys of masks', () => {
+  const mask = (field, key = `key-${field}`) => ({ mask: { fields: [field], with: 'hash', key } });
+  const route = (name, ...transform) => ({ name, transform, to: ['siem'] });
+  const masking = () => ({
+    pipelines: [
+      {
+        ...pipeline('one'),
+        transform: [mask('user'), mask('ip')],
+        routes: [route('a', mask('host', 'key-a')), route('b', mask('host', 'key-b'))],
+      },
+    ],
+    sinks: { siem: { type: 'http', url: 'https://siem.example/', transform: [mask('x', 'key-1'), mask('x', 'key-2')] } },
+  });
+  /** Edits a document that has its keys and an export of it alike. */
+  function restored(edit) {
+    const [whole, exported] = [masking(), redacted(masking())];
+    for (const it of [whole, exported]) edit(it.pipelines[0], it.sinks.siem);
+    return { whole, exported, refusals: restoreSecrets(exported, masking()) };
+  }
+
+  it.each([
+    ['nothing is changed', () => {}],
+    ['masks change places', ({ transform }) => transform.reverse()],
+    ['routes change places', ({ routes }) => routes.reverse()],
+    ['a step is put before them', ({ transform }) => transform.unshift({ drop: ['a'] })],
+    ['the first is removed', ({ transform }) => transform.shift()],
+    ['one is edited and moved', ({ transform }) => transform.reverse()[0].mask.fields.push('ip6')],
+    ['one moves to a sink', ({ transform }, sink) => sink.transform.unshift(transform.pop())],
+    ['their sink has another address', (_, sink) => (sink.url = 'https://elsewhere.example/')],
+  ])('stay with their masks when %s', (_, edit) => {
+    const { whole, exported, refusals } = restored(edit);
+    expect([refusals, exported]).toEqual([[], whole]);
+  });
+
+  it.each([
+    ['two are edited at once', ({ transform }) => transform.forEach((it) => it.mask.fields.push('b')), 'several'],
+    ['one of two that look the same is removed', (_, sink) => sink.transform.shift(), 'several'],
+    ['one is new', ({ transform }) => transform.unshift(mask('new', REDACTED)), 'no stored value'],
+  ])('are not guessed when %s', (_, edit, message) => {
+    expect(restored(edit).refusals[0]).toMatchObject({ message: expect.stringContaining(message) });
   });
 });
 
