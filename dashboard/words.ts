@@ -13,7 +13,7 @@ export const exact = (value: number): string => whole.format(value);
 /** Exact while that is easy to read. */
 export const count = (value: number): string => (value < 1e6 ? exact(value) : short.format(value));
 
-export const rough = (value: number): string => short.format(Math.round(value * 100) / 100);
+export const rough = (value: number): string => short.format(Math.round(value * 1000) / 1000);
 
 export const counted = (value: number, noun: string, plural = `${noun}s`): string =>
   `${count(value)} ${value === 1 ? noun : plural}`;

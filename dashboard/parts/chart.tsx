@@ -15,9 +15,13 @@ interface ChartProps {
   format: (value: number) => string;
 }
 
-const clock = new Intl.DateTimeFormat(undefined, { hour: '2-digit', minute: '2-digit', hourCycle: 'h23' });
-const timeOf = (seconds: number): string => clock.format(seconds * 1000);
-const MINUTES = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720].map((minutes) => minutes * 60);
+const toTheMinute = new Intl.DateTimeFormat(undefined, { timeStyle: 'short', hourCycle: 'h23' });
+const toTheSecond = new Intl.DateTimeFormat(undefined, { timeStyle: 'medium', hourCycle: 'h23' });
+/** Seconds between the marks of the time axis. The shortest are for a project that has only just begun. */
+const STEPS = [5, 10, 15, 30, ...[1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720].map((minutes) => minutes * 60)];
+
+const timeLabels: uPlot.Axis.DynamicValues = (_plot, ticks, _axis, _space, step) =>
+  ticks.map((seconds) => (step < 60 ? toTheSecond : toTheMinute).format(seconds * 1000));
 
 function optionsFor(element: HTMLElement, { name, format }: ChartProps): uPlot.Options {
   const style = getComputedStyle(element);
@@ -26,16 +30,16 @@ function optionsFor(element: HTMLElement, { name, format }: ChartProps): uPlot.O
   return {
     width: element.clientWidth,
     height: HEIGHT,
-    padding: [10, 16, 0, 0],
+    padding: [10, 28, 0, 0],
     cursor: { y: false, drag: { x: false, y: false } },
     legend: { markers: { show: false } },
     scales: { y: { range: (_, __, most) => [0, most > 0 ? most * 1.1 : 1] } },
     axes: [
-      { ...axis, grid: { show: false }, size: 26, space: 70, incrs: MINUTES, values: (_, ticks) => ticks.map(timeOf) },
+      { ...axis, grid: { show: false }, size: 26, space: 70, incrs: STEPS, values: timeLabels },
       { ...axis, grid: { stroke: rule, width: 1 }, size: 56, space: 36, values: (_, ticks) => ticks.map(format) },
     ],
     series: [
-      { label: 'Time', value: (_, time) => (time === null ? '–' : timeOf(time)) },
+      { label: 'Time', value: (_, time) => (time === null ? '–' : toTheSecond.format(time * 1000)) },
       {
         ...{ label: name, stroke: line, fill: `${line}22`, width: 1.5, points: { show: false } },
         // A value holds for the whole interval before it. A slope would show work where there may have been none.

@@ -37,7 +37,7 @@ export function Errors({ title = 'Recent errors', errors, endOf }: ErrorsProps):
       {errors.length > 0 ? (
         <ul class="events">{errors.slice(0, all ? undefined : SHOWN_AT_FIRST).map(item)}</ul>
       ) : (
-        <Empty title="No errors">None among the project's latest 50 of the last 7 days.</Empty>
+        <Empty title="No errors">The project's latest 50 errors are kept for 7 days.</Empty>
       )}
     </Card>
   );

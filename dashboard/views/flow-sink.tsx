@@ -36,15 +36,14 @@ function KeptOut({ sink, whole, pipeline: { routes, records } }: SinkProps): JSX
   const kept = Math.max(0, records.read - records.dead_lettered - sink.records - sink.waiting_records);
   const known = total(routes, (route) => route.records) <= records.read && !routes.some(({ removed }) => removed);
   const bytes = known && kept > 0 ? total(routes, (route) => (route.to.includes(sink.name) ? 0 : route.bytes)) : 0;
-  const price = whole?.price_per_gb;
+  const price = whole?.price_per_gb ?? 0;
+  const saved = (bytes / 1e9) * price;
   return (
     <div class="foot" title={`${exact(kept)} records were not sent to ${sink.name}`}>
       <span>
         <ShareBar part={kept} of={records.read} /> kept out
         {bytes > 0 && [' · ', <Size of={bytes} />, ' raw']}
-        {bytes > 0 && price !== undefined && (
-          <span title={`An estimate, at ${price} for each GB`}> · saves {money.format((bytes / 1e9) * price)}</span>
-        )}
+        {saved >= 0.01 && <span title={`An estimate, at ${price} for each GB`}> · saves {money.format(saved)}</span>}
       </span>
       <Bar name={`Kept out of ${sink.name}`} part={kept / records.read} tone="good" />
     </div>

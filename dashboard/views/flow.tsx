@@ -49,6 +49,8 @@ export function FlowView({ pipeline, wholes }: { pipeline: PipelineStatus; whole
       to.length > 0 || removed ? sinks.flatMap(({ name }, s) => (to.includes(name) ? [s] : [])) : [sinks.length];
     return targets.map((target) => ({ ...inward[n], from: n, to: target }));
   });
+  // What holds up no unit is a problem of listing the source.
+  const unlisted = pipeline.problems.find(({ units }) => units === 0);
   const ending = (name: string, count: number): JSX.Element => (
     <FlowNode name={name} note={<ShareBar part={count} of={records.read} />} look="void" records={count} />
   );
@@ -58,12 +60,14 @@ export function FlowView({ pipeline, wholes }: { pipeline: PipelineStatus; whole
         <FlowNode
           name="Source"
           note={source.type}
+          look={unlisted && (unlisted.kind === 'blocked' ? 'failing' : 'ailing')}
           records={records.read}
           size={[<Size of={pipeline.bytes_read} />, ' stored']}
         >
           <div class="foot">
             <span class="name">{visible(source.location)}</span>
           </div>
+          {unlisted && <div class={`remark ${unlisted.kind === 'blocked' ? 'bad' : 'warn'}`}>It cannot be listed</div>}
         </FlowNode>
       </ul>
       <Bands bands={inward} />

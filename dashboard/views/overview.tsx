@@ -48,7 +48,8 @@ const PIPELINE_COLUMNS: Column<PipelineView>[] = [
 const SCAN_COLUMNS: Column<Scan>[] = [
   ...leadingColumns<Scan>('Scan', 'scans'),
   { name: 'Started', kind: 'number', cell: ({ started_at }) => (started_at ? <When time={started_at} /> : '–') },
-  { name: 'Progress', kind: 'number', cell: ({ progress }) => percent(progress.objects) },
+  // By objects alone, a scan of a few large ones would stand at 0% for most of its time.
+  { name: 'Progress', kind: 'number', cell: ({ progress }) => percent(progress.objects + progress.bytes, 2) },
   { name: 'Checked', kind: 'number', cell: ({ objects }) => <Count of={objects.checked} /> },
   { name: 'To review', kind: 'number', cell: ({ objects }) => <Count of={objects.to_review} /> },
 ];
@@ -94,10 +95,15 @@ export function ProjectOverview({
         </div>
       </Card>
     );
-  const sections = [section('Pipelines', PIPELINE_COLUMNS, pipelines), section('Scans', SCAN_COLUMNS, scans)];
   // A scan in trouble must not lie below a hundred healthy pipelines.
-  if (scans.some(({ health }) => needsAttention(health)) && !pipelines.some(({ health }) => needsAttention(health)))
-    sections.reverse();
+  const scanInTrouble = scans.some(({ health }) => needsAttention(health));
+  const above = pipelines.filter(({ health }) => !scanInTrouble || needsAttention(health));
+  const below = pipelines.filter((pipeline) => !above.includes(pipeline));
+  const sections = [
+    section('Pipelines', PIPELINE_COLUMNS, above),
+    section('Scans', SCAN_COLUMNS, scans),
+    section(above.length > 0 ? 'Other pipelines' : 'Pipelines', PIPELINE_COLUMNS, below),
+  ];
   const known = new Set(overview.pipelines.map(({ id }) => id));
   const strays = overview.errors.filter(({ pipeline = '', scan }) => !known.has(pipeline) && scan === undefined);
   return (

@@ -1,6 +1,7 @@
 import type { JSX } from 'preact';
 import type { ScanView } from '../../shared/scan/views.js';
 import { call } from '../api.js';
+import { healthOfScan, toneOf } from '../attention.js';
 import { Action } from '../parts/controls.js';
 import {
   Card,
@@ -65,13 +66,13 @@ function Figures({
   return (
     <dl class="stats">
       <Stat name="Checked" value={<Count of={objects.checked} />}>
-        {count(objects.unverified)} unverified
+        <Count of={objects.unverified} /> unverified
       </Stat>
       <Stat name="To review" value={<Count of={objects.to_review} />} tone={objects.to_review > 0 && 'warn'}>
         <Size of={scan.bytes.to_review} />
       </Stat>
       <Stat name="Failed" value={<Count of={objects.failed} />} tone={objects.failed > 0 && 'bad'}>
-        {count(objects.offline)} offline, {count(objects.skipped)} skipped
+        <Count of={objects.offline} /> offline, <Count of={objects.skipped} /> skipped
       </Stat>
       <Stat
         name="Objects a second"
@@ -121,6 +122,7 @@ function Run({ scan }: { scan: ScanView }): JSX.Element {
     <>
       <Figures {...scan} />
       <Progress {...scan} />
+      <Findings key={scan.run_id} scan={scan} />
       <div class="columns uneven">
         <Throughput activity={activity} measures={measures} />
         <Card title="Limits" aside={throttled > 0 && <span class="warn">Throttled {counted(throttled, 'time')}</span>}>
@@ -141,7 +143,6 @@ function Run({ scan }: { scan: ScanView }): JSX.Element {
           <OpsLoad activity={activity} />
         </Card>
       </div>
-      <Findings key={scan.run_id} scan={scan} />
     </>
   );
 }
@@ -157,7 +158,7 @@ function Detail({ scan, errors }: { scan: ScanView; errors: LoggedError[] }): JS
   ];
   return (
     <>
-      <Heading title={id} state={state} detail={detail}>
+      <Heading title={id} state={state} tone={toneOf(healthOfScan(scan))} detail={detail}>
         <Controls {...scan} />
       </Heading>
       {message && (

@@ -10,7 +10,7 @@ import { useSignal } from '../observable.js';
 import { Choice, Toast } from '../parts/controls.js';
 import { Empty, Loaded, Notice } from '../parts/display.js';
 import { apiKey, chosenTheme, theme } from '../preferences.js';
-import { ago, visible } from '../words.js';
+import { clockTime, visible } from '../words.js';
 import { FindObject } from './find-object.js';
 import { ReplayNotices } from './replay-notices.js';
 import { Brand } from './sign-in.js';
@@ -125,7 +125,7 @@ function Project({ address, projects }: { address: PageAddress; projects: string
       </header>
       <main ref={main} tabIndex={-1}>
         {data && error && (
-          <Notice tone="bad" title={`These figures are from ${ago(data.time)}.`}>
+          <Notice tone="bad" title={`These figures are from ${clockTime(data.time)}.`}>
             {visible(error)} The page keeps trying.
           </Notice>
         )}

@@ -14,8 +14,9 @@ import {
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as pause } from 'node:timers/promises';
 import { gunzipSync } from 'node:zlib';
-import { afterAll, afterEach, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { evaluateHealth } from '../../shared/alerts/health.js';
 import { browserPath, launchBrowser } from '../dashboard/browser.js';
 import { startSite } from '../dashboard/site.js';
@@ -27,6 +28,13 @@ const SCREENS = { wide: { width: 1280, height: 800 }, narrow: { width: 360, heig
 const LONG = 'sign-ins-from-unfamiliar-locations-by-privileged-accounts-';
 const orchestrations = { start: async () => true, isRunning: async () => true };
 const lines = (count, make) => Array.from({ length: count }, (_, n) => `${JSON.stringify(make(n))}\n`).join('');
+/** Ever sparser towards the past, so that a histogram has bars of several heights. */
+const webRequest = (n) => ({
+  time: new Date(Date.now() - 60_000 - n * n * 250).toISOString(),
+  status: n % 3 ? 200 : 403,
+  client: { ip: `203.0.113.${n % 200}`, agent: 'Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 Chrome/140.0' },
+  path: `/api/v2/orders/${n}/invoices`,
+});
 
 describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
   const surprises = [];
@@ -78,7 +86,7 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
       await page.setViewportSize(size);
       await expect.poll(() => page.evaluate(() => document.documentElement.scrollWidth), PATIENCE).toBe(size.width);
       const cutOff = await page.evaluate(() =>
-        [...document.querySelectorAll('main :not(pre, input, select, .unseen, .chart *)')]
+        [...document.querySelectorAll('main :not(pre, input, select, .unseen, .chart *, .match *)')]
           .filter((it) => getComputedStyle(it).overflow !== 'visible')
           .filter((it) => it.scrollHeight > it.clientHeight + 1 || it.scrollWidth > it.clientWidth + 1)
           .map((it) => it.outerHTML.slice(0, 80)),
@@ -119,13 +127,15 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
     const regions = ['europe', 'america', 'asia'].flatMap((region) =>
       ['activity', 'audit', 'dns', 'flows', 'keyvault', 'storage', 'waf'].map((kind) => `${kind}-${region}`),
     );
+    mkdirSync(join(root, 'media'));
+    for (let n = 0; n < 4; n++) writeFileSync(join(root, 'media', `customers-by-region-${n}.json`), n ? '{"cut":' : '{}');
     const folder = (name) => ({ type: 'file', path: join(root, name), batch: { publish_rate: 0 } });
     config = {
       pipelines: [
         ...regions.map((id, n) =>
           pipeline(
             id,
-            lines(40 * n + 7, (n) => ({ n })),
+            lines(40 * n + 7, webRequest),
           ),
         ),
         pipeline(
@@ -153,16 +163,19 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
         pipeline('vendor-export'),
       ],
       sinks: {
-        siem: { type: 'http', url: `http://127.0.0.1:${receiver.address().port}`, price_per_gb: 4.3 },
+        siem: { type: 'http', url: `http://127.0.0.1:${receiver.address().port}`, price_per_gb: 4300 },
         ...Object.fromEntries(['archive', 'parsed', 'misc'].map((name) => [name, folder(name)])),
         backup: { type: 'http', url: `http://127.0.0.1:9/?se=${new Date(Date.now() + 2e8).toISOString()}&sig=unused` },
       },
-      scans: [{ id: 'evidence', target: { type: 'file', path: join(root, 'in', 'signins') } }],
+      scans: [
+        { id: 'evidence', target: { type: 'file', path: join(root, 'in', 'signins') } },
+        { id: 'exports', target: { type: 'file', path: join(root, 'media') } },
+      ],
       alerts: [{ name: 'A SAS is ending', type: 'credential_expiry' }],
     };
     await rig.apply(config);
     for (const { id } of config.pipelines) await rig.sync(id);
-    await rig.api('POST', 'scans/evidence/start');
+    for (const { id } of config.scans) await rig.api('POST', `scans/${id}/start`);
     await drain();
     await evaluateHealth(rig.app, rig.project);
     await rig.app.telemetry.flushAll();
@@ -189,6 +202,7 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
     );
     const rows = page.getByRole('region', { name: 'Pipelines' }).locator('tbody tr');
     expect(await rows.count()).toBe(25);
+    expect((await main().locator('td.title a').allInnerTexts()).slice(0, 4)).toEqual(['firewall', 'vendor-export', 'signins', 'exports']);
     expect(await page.title()).toMatch(/^\(!\) Overview/);
     await look('overview');
     await page.setViewportSize(SCREENS.narrow);
@@ -208,7 +222,7 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
     await go('pipelines/signins');
     await shows(
       item('siem'),
-      /0 records · 0 B written\s+90% kept out.*saves 0\.00.*Outage\s+Retry now.*503.*Since\s+\d.*Last try\s+\d.*Next try\s+\d.*Backlog\s+100 records/s,
+      /0 records · 0 B written\s+90% kept out.*saves 0\.09.*Outage\s+Retry now.*503.*Since\s+\d.*Last try\s+\d.*Next try\s+\d.*Backlog\s+100 records/s,
     );
     await shows(item('archive'), /1,000 records/);
     expect(linesIn('archive')).toBe(1000);
@@ -264,6 +278,7 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
     await go(`${view}/nothing`);
     await shows(main(), `There is no ${view === 'scans' ? 'scan' : 'pipeline'} named nothing`);
     expect(await main().getByRole('button').count()).toBe(0);
+    if (view === 'pipelines') await look('no-such');
   });
 
   it('groups dead letters, and says what a replay will do and what it did', async () => {
@@ -333,6 +348,7 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
     ).toBe(0);
     await press('Discard');
     await page.getByRole('dialog').getByLabel('Why').fill('A test record');
+    await look('dialog');
     await confirm('Discard');
     await shows(main(), /No dead letters/);
   });
@@ -350,6 +366,54 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
     await go('scans/evidence');
     await shows(main(), /evidence\s+Finished.*Nothing to review/s);
     await look('scan');
+    await go('scans/exports');
+    await shows(main(), /To review\s+3.*customers-by-region-3\.json.*cut short/s);
+    await look('findings');
+    await go('pipelines/vendor-export');
+    await shows(main(), /Blocked.*Someone must act/s);
+    await shows(item('Source'), /It cannot be listed/);
+    await look('blocked');
+  });
+
+  it('shows the matches of a search under a histogram, and lists the search afterwards', async () => {
+    await go('search');
+    await page.getByLabel('Target').selectOption('source:waf-america');
+    await page.getByLabel('Field').fill('status');
+    await page.getByLabel('Equals').first().fill('403');
+    await press('Search');
+    await shows(main(), /matches in source:waf-america/);
+    await work();
+    await shows(main(), /176 matches in source:waf-america\s+Finished/);
+    const bars = await page
+      .getByRole('group', { name: 'Matches by time' })
+      .getByRole('button')
+      .evaluateAll((buttons) => buttons.map(({ title }) => parseInt(title)));
+    expect(bars.length).toBeGreaterThan(10);
+    expect(bars.reduce((sum, matches) => sum + matches)).toBe(176);
+    await page.locator('.match summary').first().click();
+    await shows(main(), / {2}"status": 403,/);
+    await look('search');
+    await go('search');
+    await shows(page.getByRole('region', { name: 'Recent searches' }), /source:waf-america\s+176\s+Finished/);
+    await look('searches');
+  });
+
+  it('shows the progress of a rate-limited scan before it has finished any object', async () => {
+    mkdirSync(join(root, 'disks'));
+    writeFileSync(join(root, 'disks', 'disk.bin'), Buffer.alloc(2 ** 25, 1));
+    const settings = { id: 'disks', target: { type: 'file', path: join(root, 'disks') }, max_bytes_per_second: '1MB' };
+    const sleep = vi.spyOn(rig.clock, 'sleep').mockImplementation((ms) => pause(ms));
+    await rig.api('POST', 'scans/disks/start', { settings });
+    const working = drain();
+    await go('overview');
+    await page.reload();
+    await shows(page.getByRole('row', { name: /^disks/ }), /Running.*\s[1-9][\d.]*%\s+0\s+0$/s);
+    await go('scans/disks');
+    await shows(main(), /Time left/);
+    await look('scanning');
+    await rig.api('POST', 'scans/disks/cancel');
+    sleep.mockRestore();
+    await working;
   });
 
   it('finds an object by a part of its name, without the spaces around it, and looks again on Enter', async () => {
@@ -373,6 +437,7 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
     await page.getByRole('searchbox', { name: 'Find an object' }).press('Enter');
     await go('objects/never-asked-for');
     await shows(main(), /The app does not answer.*This could not be loaded/s);
+    await look('no-answer');
     await site.start();
     await shows(main(), /^(?!.*does not answer).*No source or scan has this object/s);
     site.keys.admin = 'the-key-after-a-restart';
@@ -401,5 +466,42 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
     );
     await go('dead-letters');
     await shows(main(), /This key only views/);
+  });
+
+  it("marks a hidden tab's title while a sink or the app is down, and no longer", async () => {
+    for (const name of readdirSync(join(root, 'media'))) writeFileSync(join(root, 'media', name), '{}');
+    await rig.api('POST', 'scans/exports/restart');
+    const calm = { ...pipelineOf('dns-asia'), routes: [{ name: 'all', to: ['siem'] }] };
+    await rig.apply({ pipelines: [calm], sinks: { siem: config.sinks.siem } });
+    await evaluateHealth(rig.app, rig.project);
+    await drain();
+    await page.clock.install();
+    await signIn(site.keys.admin);
+    await shows(page.getByRole('heading', { level: 1 }), /^Nothing needs attention/);
+    await look('calm');
+    // A browser without a screen hides no tab, so the page is given what a hidden one gets: the event, and no frames.
+    await page.evaluate(() => {
+      Object.defineProperty(document, 'hidden', { value: true });
+      window.requestAnimationFrame = () => 0;
+      document.dispatchEvent(new Event('visibilitychange'));
+    });
+    const aMinuteLater = () => page.clock.fastForward(60_000).then(() => page.title());
+    const titleBecomes = (pattern) => expect.poll(aMinuteLater, { ...PATIENCE, interval: 500 }).toMatch(pattern);
+    await titleBecomes(/^Overview/);
+
+    siem.status = 503;
+    appendFileSync(join(root, 'in/dns-asia/dns-asia-Part-0001.jsonl'), '{"n":0}\n');
+    await rig.sync('dns-asia');
+    await drain();
+    await titleBecomes(/^\(!\) Overview/);
+    siem.status = 200;
+    await rig.api('POST', 'deliveries/retry', { sink: 'siem' });
+    await drain();
+    await titleBecomes(/^Overview/);
+
+    site.stop();
+    await titleBecomes(/^\(!\) Overview/);
+    await site.start();
+    await titleBecomes(/^Overview/);
   });
 });

@@ -24,6 +24,7 @@ export function Histogram({ view, onZoom }: HistogramProps): JSX.Element | null 
   const share = (ms: number): string => `${(100 * ms) / (last - first)}%`;
   return (
     <div role="group" aria-label="Matches by time">
+      <p class="scale">The highest bar has {counted(most, 'match', 'matches')}. Choose a bar to search its span.</p>
       <div class="histogram">
         {bars.map(({ from, until, matches }) => {
           const name = `${counted(matches, 'match', 'matches')} from ${utc(from)} until ${utc(until)} UTC`;
@@ -41,7 +42,7 @@ export function Histogram({ view, onZoom }: HistogramProps): JSX.Element | null 
           );
         })}
       </div>
-      <div class="row spread soft">
+      <div class="row spread scale">
         <span>{utc(first)}</span>
         <span>{utc(last)} UTC</span>
       </div>
