@@ -47,6 +47,17 @@ function partsOf(side: Side, naming?: string): Map<string, Side> {
 const isNamedList = (value: unknown): boolean =>
   Array.isArray(value) && value.every((item) => isFields(item) && typeof item.name === 'string');
 
+/** Where each item of `after` stood, counted from 1, when both lists hold the same items. */
+function formerPlaces(before: unknown[], after: unknown[]): number[] | undefined {
+  const left: (string | undefined)[] = before.map((item) => JSON.stringify(item));
+  const places = after.map((item) => {
+    const index = left.indexOf(JSON.stringify(item));
+    if (index >= 0) left[index] = undefined;
+    return index + 1;
+  });
+  return places.includes(0) ? undefined : places;
+}
+
 function settingChanges(from: Side, to: Side, path: Path): SettingChange[] {
   const [[before], [after]] = [from, to];
   if (JSON.stringify(before) === JSON.stringify(after)) return [];
@@ -62,6 +73,9 @@ function settingChanges(from: Side, to: Side, path: Path): SettingChange[] {
     return [...order, ...eachChange(old, now, path)];
   }
   if (Array.isArray(before) && Array.isArray(after) && before.length === after.length && before.some(isFields)) {
+    // Compared place by place, masks that have only moved would seem to have other keys.
+    const places = formerPlaces(before, after);
+    if (places) return [{ path: `${spellPath(path)} (order)`, from: places.map((_, index) => index + 1), to: places }];
     return before.flatMap((_, index) => settingChanges(inner(from, index), inner(to, index), [...path, index]));
   }
   return isFields(before) && isFields(after) ? eachChange(partsOf(from), partsOf(to), path) : whole;

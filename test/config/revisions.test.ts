@@ -174,7 +174,9 @@ describe('the redacted keys of masks', () => {
         routes: [route('a', mask('host', 'key-a')), route('b', mask('host', 'key-b'))],
       },
     ],
-    sinks: { siem: { type: 'http', url: 'https://siem.example/', transform: [mask('x', 'key-1'), mask('x', 'key-2')] } },
+    sinks: {
+      siem: { type: 'http', url: 'https://siem.example/', transform: [mask('x', 'key-1'), mask('x', 'key-2')] },
+    },
   });
   /** Edits a document that has its keys and an export of it alike. */
   function restored(edit) {

@@ -87,6 +87,13 @@ describe('the differences of two documents', () => {
     ]);
   });
 
+  it('tell that steps have only changed places', () => {
+    const masks = ['a', 'b'].map((name) => ({ mask: { fields: [name], with: 'hash', key: `key-${name}` } }));
+    const using = (transform) => ({ pipelines: [{ ...pipeline('a', []), transform }] });
+    const [{ settings }] = configDifferences(using(masks), using(masks.toReversed()));
+    expect(settings).toEqual([{ path: 'transform (order)', from: [1, 2], to: [2, 1] }]);
+  });
+
   it('tell that a secret has changed, and show neither value', () => {
     const sinks = (n, more?) => ({ sinks: { siem: { type: 'http', url: `https://a.example/MARKER${n}`, ...more } } });
     const [{ settings }] = configDifferences(sinks(1), sinks(2, { headers: { authorization: 'MARKER' } }));

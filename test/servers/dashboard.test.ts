@@ -128,16 +128,12 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
       ['activity', 'audit', 'dns', 'flows', 'keyvault', 'storage', 'waf'].map((kind) => `${kind}-${region}`),
     );
     mkdirSync(join(root, 'media'));
-    for (let n = 0; n < 4; n++) writeFileSync(join(root, 'media', `customers-by-region-${n}.json`), n ? '{"cut":' : '{}');
+    for (let n = 0; n < 4; n++)
+      writeFileSync(join(root, 'media', `customers-by-region-${n}.json`), n ? '{"cut":' : '{}');
     const folder = (name) => ({ type: 'file', path: join(root, name), batch: { publish_rate: 0 } });
     config = {
       pipelines: [
-        ...regions.map((id, n) =>
-          pipeline(
-            id,
-            lines(40 * n + 7, webRequest),
-          ),
-        ),
+        ...regions.map((id, n) => pipeline(id, lines(40 * n + 7, webRequest))),
         pipeline(
           'many-routes',
           lines(2100, (n) => ({ kind: n % 21 })),
@@ -202,7 +198,12 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
     );
     const rows = page.getByRole('region', { name: 'Pipelines' }).locator('tbody tr');
     expect(await rows.count()).toBe(25);
-    expect((await main().locator('td.title a').allInnerTexts()).slice(0, 4)).toEqual(['firewall', 'vendor-export', 'signins', 'exports']);
+    expect((await main().locator('td.title a').allInnerTexts()).slice(0, 4)).toEqual([
+      'firewall',
+      'vendor-export',
+      'signins',
+      'exports',
+    ]);
     expect(await page.title()).toMatch(/^\(!\) Overview/);
     await look('overview');
     await page.setViewportSize(SCREENS.narrow);
