@@ -1,11 +1,13 @@
 // Files made by other programs (make-specimens.py), damaged in the ways that storage and transfers damage them.
 import { readdirSync, readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { inspect } from '../../shared/checks/inspection.js';
 import { FORMATS, formatOf } from '../../shared/checks/structure/formats.js';
 import { bytesSource } from '../../shared/formats/chunks.js';
-import { fuzzMs } from '../support/fuzz.js';
+import { editedBytes, edits } from '../support/edits.js';
+import { fuzzMs, runs } from '../support/fuzz.js';
 import { seeded } from '../support/random.js';
 import { settingsWith, verdictOf } from './specimens.js';
 
@@ -116,6 +118,15 @@ describe.each(Object.entries(files))(`%s, from seed ${seed}`, (name, bytes) => {
       expect(await statusOf(`${name}.001`, bytes.subarray(0, 1100))).toBe('unverified');
     },
   );
+});
+
+test('no edit makes a check throw, or its status depend on how the bytes arrive', async () => {
+  const steady = async (name, list, chunk, breakEvery) => {
+    const bytes = editedBytes(files[name], list);
+    expect(await statusOf(name, bytes, { chunk, breakEvery })).toBe(await statusOf(name, bytes));
+  };
+  const arrival = [fc.integer({ min: 500, max: 9000 }), fc.constantFrom(undefined, 3)];
+  await fc.assert(fc.asyncProperty(fc.constantFrom(...Object.keys(files)), edits(), ...arrival, steady), runs(40));
 });
 
 test.each(Object.entries(filesIn('damaged')))('the damage in %s is found', async (name, bytes) => {

@@ -12,6 +12,7 @@ import { LookupTables } from '../../shared/connectors/lookup-tables.js';
 import { bytesSource } from '../../shared/formats/chunks.js';
 import { loadTable } from '../../shared/steps/lookup/load.js';
 import { openAccount } from '../../shared/stores/open.js';
+import { editedText, edits } from '../support/edits.js';
 import { fuzzMs, runs } from '../support/fuzz.js';
 import { json, one } from './setup.js';
 
@@ -160,6 +161,24 @@ describe('networks', () => {
     },
     60_000 + fuzzMs,
   );
+});
+
+test('an edited table is refused with a reason, or gives rows that are JSON and hold their keys', async () => {
+  const tables = fc.constantFrom(
+    ['t.csv', 'k,name\n10.0.0.1,"a, b"\n 10.0.0.2 ,é\n::1,c\n'],
+    ['t.jsonl', '{"k":"10.0.0.1","n":[1,{}]}\n{ "a" : 1 , "k" : "10.0.0.\\u0032" }\n{"k":"::1"}\n'],
+  );
+  const pieces = [...'"\\,:{}[] \n/#k0', 'null', '/8'];
+  const sound = async ([object, text], list, match) => {
+    const table = await load(editedText(text, list), { object, match }).catch((error) => {
+      expect(error.kind).toBe('data');
+    });
+    for (const key of table ? ['10.0.0.1', '10.0.0.2', '::1'] : []) {
+      const row = JSON.parse(rowOf(table, key) ?? 'null');
+      if (row && match === 'exact') expect(row.k.trim()).toBe(key);
+    }
+  };
+  await fc.assert(fc.asyncProperty(tables, edits(pieces), fc.constantFrom('exact', 'cidr'), sound), runs(60));
 });
 
 describe('a table in a store', () => {

@@ -91,3 +91,6 @@ export function impliedYear(month: number, day: number, near: number): number {
   const year = new Date(limit).getUTCFullYear();
   return (secondsOfDay(year, month, day) ?? Infinity) * 1000 > limit ? year - 1 : year;
 }
+
+/** Whether milliseconds since 1970 fall in the years 0 to 9999, which ISO 8601 can write. */
+export const isWritableTime = (ms: number | bigint): boolean => ms >= -62_167_219_200_000 && ms <= 253_402_300_799_999;

@@ -1,5 +1,5 @@
 // Reads the times in records, as a source's `time_format` and `time_zone` say.
-import { floorDivide, type Instant } from './calendar.js';
+import { floorDivide, isWritableTime, type Instant } from './calendar.js';
 import { compileLayout, readLayout, type Layout } from './layout.js';
 import { timeAt, wholeTime } from './spellings.js';
 import { UTC, zoneCalled, type Zone } from './zones.js';
@@ -18,9 +18,6 @@ const DATE_ORDERS = new Map([
   ['day_first', '$4-$3-$1'],
 ]);
 const YEAR_LAST = /^(\d\d?)([-/.])(\d\d?)\2(\d{4})\b/;
-
-/** The years 0 to 9999, which ISO 8601 can write. */
-const [EARLIEST, LATEST] = [-62_167_219_200_000, 253_402_300_799_999];
 
 /** Why `format` is no `time_format`, if it is not. */
 export function timeFormatProblem(format: string): string | undefined {
@@ -49,7 +46,7 @@ function epochTime(text: string, scale: number | undefined): Instant | undefined
 
 export function instantOf(nanos: bigint): Instant | undefined {
   const ms = floorDivide(nanos, 1_000_000n);
-  return ms < EARLIEST || ms > LATEST ? undefined : { ms: Number(ms), nanos: Number(nanos - ms * 1_000_000n) };
+  return isWritableTime(ms) ? { ms: Number(ms), nanos: Number(nanos - ms * 1_000_000n) } : undefined;
 }
 
 /** What may come before the time that starts a line: a bracket, or syslog's priority and version. */

@@ -1,5 +1,5 @@
 // Reads the ways of writing a time that mean only one thing. Every date in a setting, a flag or a record comes through here.
-import { impliedYear, secondsOfDay, type Instant } from './calendar.js';
+import { impliedYear, isWritableTime, secondsOfDay, type Instant } from './calendar.js';
 import { abbreviatedZone, momentOf, type Zone } from './zones.js';
 
 /** A time, and where its text ends. */
@@ -61,6 +61,7 @@ function fromParts(found: RegExpExecArray, zone: Zone, near: number): ReadTime |
   // A word that is not a zone, such as INFO, is the start of what follows the time.
   if (parts.zone !== undefined && offset === undefined) end = found.index + found[0].lastIndexOf(parts.zone);
   const seconds = offset === undefined ? momentOf(wall, zone) : wall - offset;
+  if (!isWritableTime(seconds * 1000)) return undefined;
   return { ms: seconds * 1000 + Math.floor(fraction / 1e6), nanos: fraction % 1e6, end };
 }
 

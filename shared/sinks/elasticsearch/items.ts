@@ -46,7 +46,7 @@ export function fateOf(item: unknown): ItemFate {
   if (status === 409 && type === 'version_conflict_engine_exception') return { fate: 'delivered' };
   // A full disk is a 429 with the type of a block, and passes when there is room again.
   if (typeof status !== 'number' || status === 429 || status === 409) return { fate: 'again', type };
-  const meaning = ABOUT_THE_INDEX[type];
+  const meaning = Object.hasOwn(ABOUT_THE_INDEX, type) ? ABOUT_THE_INDEX[type] : undefined;
   if (status >= 500 && !ABOUT_THE_DOCUMENT.test(type)) return { fate: 'again', type };
   if (meaning) return { fate: 'blocked', type, meaning };
   const words = [reason, membersIn(cause).reason].filter((each) => typeof each === 'string');

@@ -59,6 +59,24 @@ export function encodeIndex(header: IndexHeader, bits: readonly Buffer[]): Buffe
   return index;
 }
 
+const isCount = (value: number): boolean => Number.isInteger(value) && value >= 0 && value < 2 ** 32;
+
+/** Other programs may write indexes too, so a checksum that matches does not show that the header makes sense. */
+function parseHeader(json: string): IndexHeader | undefined {
+  try {
+    const header = JSON.parse(json) as IndexHeader;
+    const { file, times, filters } = header;
+    const sound =
+      typeof file.name === 'string' &&
+      isCount(times.undated) &&
+      (times.span ?? []).every(Number.isFinite) &&
+      filters.every(({ pages, pageBytes }) => isCount(pages - 1) && isCount(pageBytes - 1));
+    return sound ? header : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Gives up to `length` bytes of the index from `offset`. */
 export type FetchRange = (offset: number, length: number) => Promise<Buffer>;
 
@@ -69,8 +87,8 @@ export class StoredIndex {
   readonly #checksum: number;
   readonly #filtersAt: number;
 
-  private constructor(head: Buffer, fetch: FetchRange) {
-    this.header = JSON.parse(head.toString('utf8', PREAMBLE_BYTES, head.length - CHECKSUM_BYTES)) as IndexHeader;
+  private constructor(header: IndexHeader, head: Buffer, fetch: FetchRange) {
+    this.header = header;
     this.#fetch = fetch;
     this.#checksum = head.readUInt32LE(head.length - CHECKSUM_BYTES);
     this.#filtersAt = head.length;
@@ -88,7 +106,8 @@ export class StoredIndex {
     const end = PREAMBLE_BYTES + first.readUInt16LE(6);
     const head = await cached(0, end + CHECKSUM_BYTES);
     if (head.length < end + CHECKSUM_BYTES || head.readUInt32LE(end) !== crc32(head.subarray(0, end))) return undefined;
-    return new StoredIndex(head, cached);
+    const header = parseHeader(head.toString('utf8', PREAMBLE_BYTES, end));
+    return header && new StoredIndex(header, head, cached);
   }
 
   /** False only if an intact filter of that field says that no record has the key. */

@@ -15,7 +15,7 @@ function describe(name: string, size: unknown, etag: string | undefined, modifie
   const version = etag?.replaceAll('"', '') ?? '';
   // Headers have whole seconds, and listings can have more.
   const time = Math.floor(Date.parse(modified) / 1000) * 1000;
-  if (!version || !(Number(size) >= 0) || Number.isNaN(time)) throw new Error('the reply does not describe an object');
+  if (!name || !version || !/^\d{1,15}$/.test(String(size)) || Number.isNaN(time)) throw new Error('the reply does not describe an object');
   const object: ObjectInfo = { name, size: Number(size), version, modified: time, type: 'block', tier };
   if (/-\d+$/.test(version)) object.backdated = true;
   return object;
@@ -25,6 +25,7 @@ export function pageOfListing(xml: string, headers: IncomingHttpHeaders): ListPa
   requireDocument(xml, 'ListBucketResult');
   const decode = keyDecoder(xml);
   const objects = Array.from(xmlElementsOf(xml, 'Contents'), (entry) => {
+    if (entry.includes('<Contents>')) throw new Error('an entry of the listing does not end');
     const [key = '', size, etag, modified, tier] = ['Key', 'Size', 'ETag', 'LastModified', 'StorageClass'].map((tag) =>
       textAt(entry, tag),
     );
