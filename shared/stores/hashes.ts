@@ -1,6 +1,7 @@
 // The algorithms of the hashes that stores keep beside objects.
 import { createHash } from 'node:crypto';
 import type { IHasher } from 'hash-wasm';
+import { isSavedMd5, ResumableMd5 } from '../base/md5/md5.js';
 
 interface Algorithm {
   label: string;
@@ -49,6 +50,8 @@ export async function startHash(name: HashName, resumable = false, saved?: strin
     const hash = createHash(algorithm.native);
     return { update: (chunk) => hash.update(chunk), save: () => undefined, digest: () => hash.digest('base64') };
   }
+  // An MD5 that an earlier release began is in the library's form, and ends there.
+  if (name === 'md5' && (saved === undefined || isSavedMd5(saved))) return new ResumableMd5(saved);
   const hash = (await algorithm.portable(await import('hash-wasm'))).init();
   if (saved !== undefined) hash.load(Buffer.from(saved, 'base64'));
   return {

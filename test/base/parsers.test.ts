@@ -18,11 +18,16 @@ import { runs } from '../support/fuzz.js';
 
 const NOW = Date.UTC(2026, 5, 15);
 const variantsOf = (texts, pieces) =>
-  fc.tuple(fc.constantFrom(...texts), edits(pieces), fc.nat(3)).map(([text, all, n]) => editedText(text, all.slice(0, n)));
+  fc
+    .tuple(fc.constantFrom(...texts), edits(pieces), fc.nat(3))
+    .map(([text, all, n]) => editedText(text, all.slice(0, n)));
 
 test('an IP address is read as Node reads it', () => {
   const texts = fc.oneof(
-    variantsOf(['10.0.0.1', '::', '2001:db8::1', '1:2:3:4:5:6:7:8', '::ffff:1.2.3.4', '1::6:7.8.9.10'], [...':.01fF', '::', '256']),
+    variantsOf(
+      ['10.0.0.1', '::', '2001:db8::1', '1:2:3:4:5:6:7:8', '::ffff:1.2.3.4', '1::6:7.8.9.10'],
+      [...':.01fF', '::', '256'],
+    ),
     fc.ipV6(),
   );
   const spelled = (words, width) =>
@@ -56,7 +61,10 @@ test('a time is one that can be written, or is declined, under any format and zo
   );
   const formats = fc.oneof(
     fc.constantFrom('auto', 'month_first', 'day_first', 'epoch_s', 'epoch_ms', 'epoch_ns'),
-    variantsOf(['%Y-%m-%dT%H:%M:%S.%fZ', '%Y/%m/%d %I:%M:%S %p %z', '%a, %d %b %Y %T %Z', '%s'], [...'% .(\\', '%j', '%y', '%e']),
+    variantsOf(
+      ['%Y-%m-%dT%H:%M:%S.%fZ', '%Y/%m/%d %I:%M:%S %p %z', '%a, %d %b %Y %T %Z', '%s'],
+      [...'% .(\\', '%j', '%y', '%e'],
+    ),
   );
   const sound = (text, format, zone) => {
     const times = [parseTimeOrAge(text, NOW)];
@@ -133,7 +141,8 @@ test("S3's listing gives whole objects, or counts as a broken reply", () => {
 });
 
 test("S3's refusal gives a message of one line, whatever its body", () => {
-  const body = '<Error><Code>NoSuchKey</Code><Message>server side encryption</Message><Region>eu-west-1</Region></Error>';
+  const body =
+    '<Error><Code>NoSuchKey</Code><Message>server side encryption</Message><Region>eu-west-1</Region></Error>';
   const sound = (text, statusCode) => {
     const { message } = s3RefusalOf({ statusCode, headers: {} }, text, { subject: 'a', region: 'r', remedy: '' });
     expect(message).toMatch(/^a: \d{3}[ -~]+$/);
@@ -141,7 +150,7 @@ test("S3's refusal gives a message of one line, whatever its body", () => {
   fc.assert(fc.property(variantsOf([body], XML_PIECES), fc.constantFrom(301, 400, 403, 404, 503), sound), runs(300));
 });
 
-test("whatever Elasticsearch says of a document, it gets a fate, and only a success delivers it", () => {
+test('whatever Elasticsearch says of a document, it gets a fate, and only a success delivers it', () => {
   const value = fc.jsonValue({ maxDepth: 1 });
   const type = fc.oneof(value, fc.constantFrom('constructor', '__proto__', 'security_exception', 'mapper_exception'));
   const status = fc.oneof(value, fc.constantFrom(200, 201, 400, 404, 409, 429, 500));

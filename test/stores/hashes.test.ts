@@ -1,5 +1,9 @@
+import { createHash } from 'node:crypto';
+import fc from 'fast-check';
+import { createMD5 } from 'hash-wasm';
 import { expect, test } from 'vitest';
 import { compareHashes, HASH_NAMES, startHash } from '../../shared/stores/hashes.js';
+import { runs } from '../support/fuzz.js';
 
 /** The published check value of each algorithm, which is its hash of "123456789". */
 const CHECK_VALUES = {
@@ -25,4 +29,26 @@ test('hashes are compared by every algorithm that both sides have', () => {
   expect(compareHashes({ md5: 'a' }, { crc32c: 'a' })).toBeUndefined();
   expect(compareHashes({ md5: 'a', crc32c: 'b' }, { md5: 'a', crc32c: 'b' })).toEqual({ equal: true, by: 'md5' });
   expect(compareHashes({ md5: 'a', crc32c: 'b' }, { md5: 'a', crc32c: 'c' })).toEqual({ equal: false, by: 'crc32c' });
+});
+
+test("an MD5 that is saved after each chunk is Node's, whatever the lengths of the chunks", async () => {
+  const bytes = Buffer.from(Array.from({ length: 70_000 }, (_, n) => (n * n) >> 3));
+  const lengths = fc.array(fc.oneof(fc.nat(130), fc.integer({ min: 32_700, max: 32_800 }), fc.nat(bytes.length)));
+  const agrees = async (all) => {
+    const expected = createHash('md5');
+    let hasher = await startHash('md5', true);
+    for (const length of all) {
+      for (const hash of [expected, hasher]) hash.update(bytes.subarray(bytes.length - length));
+      hasher = await startHash('md5', true, hasher.save());
+    }
+    expect(hasher.digest()).toBe(expected.digest('base64'));
+  };
+  await fc.assert(fc.asyncProperty(lengths, agrees), runs(300));
+});
+
+test('an MD5 that an earlier release saved goes on', async () => {
+  const saved = Buffer.from((await createMD5()).init().update('ab').save()).toString('base64');
+  const hasher = await startHash('md5', true, saved);
+  hasher.update(Buffer.from('c'));
+  expect(hasher.digest()).toBe(createHash('md5').update('abc').digest('base64'));
 });

@@ -15,7 +15,8 @@ function describe(name: string, size: unknown, etag: string | undefined, modifie
   const version = etag?.replaceAll('"', '') ?? '';
   // Headers have whole seconds, and listings can have more.
   const time = Math.floor(Date.parse(modified) / 1000) * 1000;
-  if (!name || !version || !/^\d{1,15}$/.test(String(size)) || Number.isNaN(time)) throw new Error('the reply does not describe an object');
+  if (!name || !version || !/^\d{1,15}$/.test(String(size)) || Number.isNaN(time))
+    throw new Error('the reply does not describe an object');
   const object: ObjectInfo = { name, size: Number(size), version, modified: time, type: 'block', tier };
   if (/-\d+$/.test(version)) object.backdated = true;
   return object;
