@@ -9,7 +9,7 @@ import { RECENT_MS } from '../ledger/sink-states.js';
 import type { UnitHandler, Wait } from '../ledger/unit.js';
 import { rereadCounts, fateCounts } from './counts.js';
 import { follow } from './discovery/follow.js';
-import { LineageIndex } from './lineage.js';
+import { LineageIndex } from './lineage-index.js';
 import { withdrawLetters } from './mended.js';
 import { lettersForOutput, readOutputAgain } from './lost-output.js';
 import { readUnit, type UnitMember, type ReadPayload } from './members.js';

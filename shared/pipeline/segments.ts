@@ -8,7 +8,8 @@ import { hasFailed, type Position, type ReadingEnd, type Row, type StoredRow } f
 import type { Counts, UnitWork } from '../ledger/unit.js';
 import { rereadCounts, objectCounts } from './counts.js';
 import { Delivery } from './delivery.js';
-import { lineageKeys, type LineageChanges } from './lineage.js';
+import type { LineageChanges } from './lineage-index.js';
+import { lineageKeys } from './lineage.js';
 import type { Mended } from './mended.js';
 import { followsRenames } from './names.js';
 import { readUnit, type UnitMember, type ReadPayload } from './members.js';

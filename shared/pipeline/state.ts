@@ -70,6 +70,8 @@ export interface PipelineState {
   lastPass?: Omit<Pass, 'checkpoint'> & { endedAt: number };
   lastSweep?: Omit<Pass, 'checkpoint'> & { endedAt: number };
   problem?: SourceProblem;
+  /** Where the source's container holds a `*`: those that have been listed, until one is deleted and its rows are gone. */
+  containers?: string[];
 }
 
 export const NEW_STATE: PipelineState = { requested: 0, sweepRequested: 0, served: 0, step: 0 };

@@ -15,9 +15,12 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { BlobServiceClient, ContainerSASPermissions } from '@azure/storage-blob';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { chunksOf } from '../../shared/base/concurrency.js';
 import { TABLES } from '../../shared/ops/names.js';
 import { gatherInboxes } from '../../shared/pipeline/discovery/notifications/inbox.js';
-import { LineageIndex } from '../../shared/pipeline/lineage.js';
+import { LineageIndex } from '../../shared/pipeline/lineage-index.js';
+import { currentPipeline, openSource } from '../../shared/pipeline/source.js';
+import { stateOf } from '../../shared/pipeline/state.js';
 import { SAMPLES } from '../presets/samples.js';
 import { createContainer, createTestApp, uniqueName } from '../support/app.js';
 import { createWorkspace } from '../support/cli.js';
@@ -100,14 +103,16 @@ test('two objects that both exist stay two, and a filter keeps out what continue
   expect(await newRecords()).toBe(10);
 });
 
+const adding = (samples, id = 'id') => ({
+  added: samples.map((sample) => [`${sample}~${id}~name`, sample]),
+  removed: [],
+});
+
 test('a unit of many objects reads the index by pages, and asks singly only past them', async () => {
   const { ops } = (await createTestApp(azurite)).app;
   const ledger = uniqueName('ledger');
   const samples = Array.from({ length: 1010 }, (_, n) => `s${1000 + n}`);
-  await new LineageIndex(ops, ledger).change({
-    added: samples.map((sample) => [`${sample}~id~name`, sample]),
-    removed: [],
-  });
+  for (const some of chunksOf(samples, 200)) await new LineageIndex(ops, ledger).change(adding(some));
   const pages = vi.spyOn(Object.getPrototypeOf(ops.table(TABLES.ledger)), 'page');
   onTestFinished(() => pages.mockRestore());
   const index = new LineageIndex(ops, ledger);
@@ -115,6 +120,44 @@ test('a unit of many objects reads the index by pages, and asks singly only past
   expect(await index.namesBeginningWith('a1000', 20)).toEqual([]);
   // One page, and a query for its last sample and for each of the ten after it.
   expect(pages).toHaveBeenCalledTimes(12);
+});
+
+test('the index takes a large commit in two requests, and finds and forgets its names like any others', async () => {
+  const { ops } = (await createTestApp(azurite)).app;
+  const ledger = uniqueName('ledger');
+  const index = () => new LineageIndex(ops, ledger);
+  const samples = Array.from({ length: 850 }, (_, n) => `s${1000 + n}`);
+  await index().change({ added: [['s1007~older~name', 'single']], removed: [] });
+  const before = ops.requests();
+  await index().change(adding(samples, 'newer'));
+  expect(ops.requests() - before).toBe(2);
+  await index().change(adding(samples, 'newer'));
+  expect(await index().namesBeginningWith('s1007', 1)).toEqual(['s1007', 'single']);
+
+  await index().change({ added: [], removed: ['s1007~newer~name', 's1008~other~name'] });
+  const found = await Promise.all(['s1007', 's1008', 's2000'].map((each) => index().namesBeginningWith(each, 850)));
+  expect(found).toEqual([['single'], ['s1008'], []]);
+});
+
+test('the index opens a pack of version 2, and deletes it with its last entry', async () => {
+  const { ops } = (await createTestApp(azurite)).app;
+  const ledger = uniqueName('ledger');
+  const pack = { partition: `lineage~${ledger}`, key: '!2wnvlgjyq~0123456789abcdef' };
+  const key = 'Kbwtv3R4Hi_a~2wnvlgjyq01234567~ab0f1a2f3c4d';
+  const columns = { v: 2, summary: 'Kbwtv3', entries: `[["${key}","app.log"]]` };
+  await ops.table(TABLES.ledger).write({ action: 'put', ...pack, columns });
+  expect(await new LineageIndex(ops, ledger).namesBeginningWith('Kbwtv3R4Hi_a', 1)).toEqual(['app.log']);
+  await new LineageIndex(ops, ledger).change({ added: [], removed: [key] });
+  expect(await ops.table(TABLES.ledger).get(pack)).toBeUndefined();
+});
+
+test('a file that was read among hundreds is followed to its new name', async () => {
+  const { at, newRecords } = await fromFolder();
+  for (let n = 0; n < 210; n++) writeFileSync(at(`${n}.log`), numbered(n, n + 1));
+  expect(await newRecords()).toBe(210);
+  renameSync(at('7.log'), at('7.log.1'));
+  appendFileSync(at('7.log.1'), numbered(500, 502));
+  expect(await newRecords({ sweep: false })).toBe(2);
 });
 
 test('a file that only begins as a deleted one did is read whole', async () => {
@@ -238,8 +281,8 @@ describe('what is left out', () => {
 
 test('a container pattern follows containers as they appear, each with a ledger of its own', async () => {
   const stem = uniqueName('logs');
-  const { source, sink, newRecords, explain, api, configure } = await blobToBlob(azurite, {
-    source: { container: `${stem}-*` },
+  const { source, sink, newRecords, explain, api, configure, app, project, clock } = await blobToBlob(azurite, {
+    source: { container: `${stem}-*`, ledger_retention: '3d' },
   });
   const put = async (suffix, content) => {
     const container = BlobServiceClient.fromConnectionString(azurite.connectionString).getContainerClient(
@@ -261,7 +304,16 @@ test('a container pattern follows containers as they appear, each with a ledger 
   for (const name of [`${second.url}/a.json`, `${stem}-two/a.json`]) expect((await explain(name)).records.read).toBe(2);
   expect((await api('GET', 'pipelines/logs')).json.source.location).toContain(`${stem}-*`);
   await second.delete();
-  expect(await newRecords()).toBe(0);
+  const pipeline = await currentPipeline(app, project, 'logs');
+  const rowsIn = async (suffix) => (await (await openSource(app, pipeline, stem + suffix)).rows.names()).names;
+  const afterSweep = async (days) => {
+    clock.advance(days * 86_400_000);
+    return [await newRecords(), await rowsIn('-one'), await rowsIn('-two')];
+  };
+  expect(await afterSweep(0)).toEqual([0, ['a.json'], ['a.json']]);
+  expect(await afterSweep(3)).toEqual([0, ['a.json'], []]);
+  await afterSweep(0);
+  expect((await stateOf(app.ops, project, 'logs')).containers).toEqual([`${stem}-one`]);
   await expect(configure({ source: { container: 'c*' } })).rejects.toThrow('feedback loop');
 });
 

@@ -2,14 +2,15 @@
 // said twice, `ledger_retention` apart, that its object does not exist.
 import { chunksOf, mapConcurrently } from '../../base/concurrency.js';
 import { hasFault } from '../../base/faults.js';
-import { type SourceSettings, pullSettingsOf, storeOfSource } from '../../config/sources.js';
+import { containerPatternOf, type SourceSettings, pullSettingsOf, storeOfSource } from '../../config/sources.js';
 import { openClaims } from '../../ledger/claims.js';
 import type { Row, RowChange, StoredRow } from '../../ledger/rows.js';
 import type { UnitHandler } from '../../ledger/unit.js';
 import { keyOf } from '../../ops/keys.js';
-import { LineageIndex, lineageKeys } from '../lineage.js';
+import { LineageIndex } from '../lineage-index.js';
+import { lineageKeys } from '../lineage.js';
 import type { PipelineServices } from '../services.js';
-import { currentPipeline, openSource, type Source } from '../source.js';
+import { containersOfPipeline, currentPipeline, openSource, type Pipeline, type Source } from '../source.js';
 import { NamesAhead } from './listing-order.js';
 
 export const FORGET = 'forget';
@@ -31,14 +32,14 @@ const hasExpired = ({ goneAt }: Row, { settings }: Source, now: number): boolean
 
 /**
  * For a sweep: reads all rows from the key `after` to the last listed name (or, at the `end`, to the end of the prefix).
- * Gives those of the listed names, and opens units to ask after the others.
+ * Gives those of the listed names and how many there were in all, and opens units to ask after the others.
  */
 export async function compareWithLedger(
   { units, clock }: Pick<PipelineServices, 'units' | 'clock'>,
   source: Source,
   names: readonly string[],
   { after, end }: { after: string | undefined; end: boolean },
-): Promise<{ rows: Map<string, StoredRow>; key: string }> {
+): Promise<{ rows: Map<string, StoredRow>; key: string; compared: number }> {
   const keys = names.map(keyOf);
   const start = keyOf(source.prefix);
   const from = after ?? start;
@@ -47,9 +48,11 @@ export async function compareWithLedger(
   const listed = new Set(names);
   const ahead = end ? undefined : new NamesAhead(source.store, names);
   const doubtful: string[] = [];
+  let compared = 0;
   const ask = (group: string[]) =>
     units.open(source.job, { kind: FORGET, payload: { names: group, container: source.container } });
   await source.rows.between(from, last, async (page) => {
+    compared += page.length;
     for (const stored of page) {
       const { name, goneAt } = stored.row;
       if (listed.has(name)) rows.set(name, stored);
@@ -59,12 +62,33 @@ export async function compareWithLedger(
     while (doubtful.length >= NAMES_IN_A_UNIT) await ask(doubtful.splice(0, NAMES_IN_A_UNIT));
   });
   for (const group of chunksOf(doubtful, NAMES_IN_A_UNIT)) await ask(group);
-  return { rows, key: last };
+  return { rows, key: last, compared };
+}
+
+/**
+ * For the end of a sweep, which has listed nothing of a container that is deleted. It asks after the objects of those
+ * among `known`, and gives the containers to keep in mind: the ones that exist, or still have rows.
+ */
+export async function sweepDeletedContainers(
+  app: PipelineServices,
+  pipeline: Pipeline,
+  known: readonly string[],
+): Promise<string[]> {
+  const present = new Set(await containersOfPipeline(app, pipeline));
+  const kept = known.filter((container) => present.has(container));
+  for (const container of known) {
+    if (present.has(container) || !storeOfSource(pipeline.settings.source, container)) continue;
+    const source = await openSource(app, pipeline, container);
+    const { compared } = await compareWithLedger(app, source, [], { after: undefined, end: true });
+    if (compared > 0) kept.push(container);
+  }
+  return kept;
 }
 
 async function forget(app: PipelineServices, source: Source, names: string[]): Promise<void> {
   const isHeld = openClaims(app.units, source.job);
   const changes: RowChange[] = [];
+  const expired: StoredRow[] = [];
   // The row is read first, so a claim made after the store has answered fails the condition of these writes.
   await mapConcurrently([...(await source.rows.find(names)).values()], 8, async (before) => {
     const { row } = before;
@@ -73,21 +97,20 @@ async function forget(app: PipelineServices, source: Source, names: string[]): P
     const gone = await source.store.stat(row.name).then(
       (object) => object === undefined,
       (error: unknown) => {
+        if (hasFault(error, 'no_container') && containerPatternOf(source.settings)) return true;
         if (!hasFault(error, 'denied')) throw error;
       },
     );
     if (gone === undefined) return;
     const now = app.clock.now();
-    if (gone && hasExpired(row, source, now)) {
-      await new LineageIndex(app.ops, source.rows.id).change({
-        added: [],
-        removed: lineageKeys(row.name, row.position),
-      });
-      await source.rows.remove(before);
-    } else if (gone !== (row.goneAt !== undefined))
+    if (gone && hasExpired(row, source, now)) expired.push(before);
+    else if (gone !== (row.goneAt !== undefined))
       changes.push({ before, row: { ...row, goneAt: gone ? now : undefined } });
   });
   await source.rows.write(changes);
+  const removed = expired.flatMap(({ row }) => lineageKeys(row.name, row.position));
+  await new LineageIndex(app.ops, source.rows.id).change({ added: [], removed });
+  await mapConcurrently(expired, 8, (stored) => source.rows.remove(stored));
 }
 
 /** What it fails to do, the next sweep asks for again. */

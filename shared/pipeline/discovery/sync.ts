@@ -2,7 +2,7 @@
 import { backOff } from '../../base/clock.js';
 import { hasKind, messageOf } from '../../base/errors.js';
 import { hasFault } from '../../base/faults.js';
-import { isAnnounced, notificationKindOf } from '../../config/sources.js';
+import { containerPatternOf, isAnnounced, notificationKindOf } from '../../config/sources.js';
 import type { Stored } from '../../ops/documents.js';
 import { digest } from '../../ops/keys.js';
 import type { ObjectInfo } from '../../stores/store.js';
@@ -12,7 +12,7 @@ import { changeState, stateOf, type Found, type ListingCheckpoint, type Pass, ty
 import { backfillTime } from './backfill.js';
 import { enqueueListed } from './enqueue.js';
 import { listFollowed } from './follow.js';
-import { compareWithLedger } from './forget.js';
+import { compareWithLedger, sweepDeletedContainers } from './forget.js';
 import { listSource } from './listing.js';
 import { passDue, scopeOf, type SyncInput } from './schedule.js';
 import { missesAll } from './templates.js';
@@ -151,12 +151,24 @@ function warnOfLayout({ log }: PipelineServices, { source, objects, ignored }: P
   }
 }
 
+async function containersAfter(
+  app: PipelineServices,
+  pipeline: Pipeline,
+  { containers = [] }: PipelineState,
+  parts: Part[],
+  endsSweep: boolean,
+): Promise<PipelineState['containers']> {
+  if (containerPatternOf(pipeline.settings.source) === undefined) return undefined;
+  const known = [...new Set([...containers, ...parts.flatMap(({ source }) => source.container ?? [])])];
+  return endsSweep ? sweepDeletedContainers(app, pipeline, known) : known;
+}
+
 async function advance(
   app: PipelineServices,
   pipeline: Pipeline,
   state: PipelineState,
   begun: Pass,
-): Promise<{ pass: Pass; ended: boolean }> {
+): Promise<{ pass: Pass; ended: boolean; containers: PipelineState['containers'] }> {
   const unlisted = new Set(begun.unlisted);
   const parts = await listSome(app, pipeline, begun, unlisted);
   const pass = { ...begun, unlisted: unlisted.size > 0 ? [...unlisted] : undefined };
@@ -167,10 +179,11 @@ async function advance(
     if (!told) app.log.error(reason, { project: pipeline.project, pipeline: pipeline.settings.id, node: 'source' });
   }
   const next = parts.at(-1)?.next;
+  const containers = await containersAfter(app, pipeline, state, parts, pass.kind === 'sweep' && !next);
   const routine = pass.kind === 'poll' && pass.ticket === state.served;
   const listing = routine && !state.pass && !next ? listingDigest(parts, pass) : undefined;
   if (listing !== undefined && listing === state.lastPass?.unchanged) {
-    return { pass: { ...pass, found: state.lastPass.found, unchanged: listing }, ended: true };
+    return { pass: { ...pass, found: state.lastPass.found, unchanged: listing }, ended: true, containers };
   }
   const found = { ...pass.found };
   let key: string | undefined;
@@ -180,7 +193,7 @@ async function advance(
     key = taken.key;
   }
   const unchanged = found.queued === pass.found.queued ? listing : undefined;
-  return { pass: { ...pass, found, unchanged, checkpoint: { ...next, key } }, ended: !next };
+  return { pass: { ...pass, found, unchanged, checkpoint: { ...next, key } }, ended: !next, containers };
 }
 
 function afterEnding({ checkpoint, ...pass }: Pass, endedAt: number): Partial<PipelineState> {
@@ -211,8 +224,12 @@ export async function syncStep(
     const pipeline = known?.pipeline ?? (await currentPipeline(app, project, id));
     const begun = pipeline && !state.paused ? passFor(app, pipeline, state) : undefined;
     if (!pipeline || !begun) return { more: false };
-    const { pass, ended } = await advance(app, pipeline, state, begun);
-    const saved = await save({ ...(ended ? afterEnding(pass, clock.now()) : { pass }), problem: undefined });
+    const { pass, ended, containers } = await advance(app, pipeline, state, begun);
+    const saved = await save({
+      ...(ended ? afterEnding(pass, clock.now()) : { pass }),
+      containers,
+      problem: undefined,
+    });
     return { more: saved.pass !== undefined || saved.requested > saved.served };
   } catch (error) {
     const reason = messageOf(error).slice(0, 2000);
