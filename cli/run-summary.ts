@@ -100,7 +100,7 @@ export function describeRun(results: readonly PipelineResult[], summary: RunSumm
 }
 
 /** A line of progress, and how much of the bytes found so far has been read once all have been found. */
-export function describeProgress(
+export function describeRunProgress(
   results: readonly PipelineResult[],
   listing: boolean,
 ): [text: string, fraction?: number] {

@@ -1,11 +1,11 @@
 import { messageOf } from '../shared/base/errors.js';
 
-export type Level = 'debug' | 'info' | 'warn' | 'error';
+export type HostLogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 export interface HostLog {
   /** A line that a worker wrote. */
   line(text: string): void;
-  event(level: Level, message: string): void;
+  event(level: HostLogLevel, message: string): void;
   /** A failure of ops storage that the host will try again. Told once it has lasted, and then once a minute. */
   storageFault(error: unknown): void;
 }

@@ -30,7 +30,7 @@ async function pullWhileBusy({ pulling }: App): Promise<void> {
   while (await pulling.pullAll());
 }
 
-export const CHORES: readonly Chore[] = [
+const CHORES: readonly Chore[] = [
   { name: 'scheduler', run: startDueSyncs },
   { name: 'events', localEveryMs: 2000, run: (app) => drainEventsQueue(app).finally(() => gatherInboxes(app)) },
   { name: 'pull', run: pullWhileBusy },

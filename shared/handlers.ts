@@ -8,7 +8,7 @@ import { scanHandlers } from './scan/handlers.js';
 import { searchHandlers } from './search/job/unit.js';
 
 /** Every type of job, with the handlers of its kinds of unit. Both names are stored, so they never change. */
-export const JOB_TYPES = {
+const JOB_TYPES = {
   pipeline: (app) => pipelineHandlers(app),
   scan: (app) => scanHandlers(app, app.targets),
   alerts: (app) => alertHandlers(app),

@@ -25,7 +25,7 @@ async function digestOfContainer(container) {
   return digestOf(streams);
 }
 
-export function blob({ data, work, runs }) {
+function blob({ data, work, runs }) {
   return withAccount(async (service, connection) => {
     const input = await logFolder(data, { bytes: 1e9, files: 16 });
     const { containerClient: source } = await service.createContainer('source');

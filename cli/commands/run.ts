@@ -6,7 +6,7 @@ import { EXIT, note, report } from '../output.js';
 import { lookAgainIn } from '../patience.js';
 import { PipelineRun, type PipelineResult } from '../pipeline-run.js';
 import { startProgress } from '../progress.js';
-import { describeProgress, describeRun, summarize } from '../run-summary.js';
+import { describeRunProgress, describeRun, summarize } from '../run-summary.js';
 import { stateOptions, withSession, type Session, type StateFlags } from '../session.js';
 import { settle } from '../settle.js';
 
@@ -32,7 +32,7 @@ async function watch(session: Session, runs: PipelineRun[]): Promise<void> {
       await session.sleep(lookAgainIn(Date.now() - started));
       await Promise.all(left.map((run) => run.look()));
       progress.update(
-        ...describeProgress(
+        ...describeRunProgress(
           runs.map((run) => run.soFar),
           left.some((run) => run.isListing),
         ),

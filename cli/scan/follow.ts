@@ -5,7 +5,7 @@ import { note } from '../output.js';
 import { Patience } from '../patience.js';
 import { startProgress } from '../progress.js';
 import type { Session } from '../session.js';
-import { describeProgress } from './summary.js';
+import { describeScanProgress } from './summary.js';
 
 const KEPT = 'The work is kept: the same command continues it.';
 
@@ -48,7 +48,7 @@ export async function followRun(session: Session, first: ScanView, tell: (view: 
   let stuck: string | undefined;
   try {
     while (view.state === 'running') {
-      progress.update(...describeProgress(view));
+      progress.update(...describeScanProgress(view));
       const { open_units: open, problems } = view;
       const mark = JSON.stringify([view.objects, view.progress]);
       stuck = patience.exhausted({ open, problems, listing: false, mark }, Date.now());

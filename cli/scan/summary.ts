@@ -25,7 +25,7 @@ export const summaryOf = ({ run_id, state, seconds, bytes, objects }: ScanView):
 });
 
 /** The text and the fraction of a progress bar. */
-export function describeProgress(view: ScanView): [string, number | undefined] {
+export function describeScanProgress(view: ScanView): [string, number | undefined] {
   const { objects, rates, listing, eta_seconds, progress } = view;
   const parts = [
     `${formatNumber(objects.checked + objects.failed)} of ${formatNumber(objects.to_check)}${listing ? '+' : ''} objects`,

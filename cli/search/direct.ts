@@ -5,7 +5,7 @@ import { MOST_PROBLEMS, searchSummaryOf, type SearchProblem } from '../../shared
 import type { OpenTarget } from '../../shared/search/target.js';
 import { counted, EXIT, print, printData, setStatusLine } from '../output.js';
 import { startProgress } from '../progress.js';
-import { describeProgress, finish, noteProblem } from './summary.js';
+import { describeSearchProgress, finishSearch, noteProblem } from './summary.js';
 
 const PROGRESS_MS = 100;
 
@@ -38,12 +38,12 @@ export async function searchHere(
       if (performance.now() - shownAt < PROGRESS_MS) return;
       shownAt = performance.now();
       const fraction = listing ? undefined : (soFar.bytes_done ?? 0) / (soFar.bytes_listed ?? 0);
-      progress.update(describeProgress(searchSummaryOf(soFar, [], 0)), fraction);
+      progress.update(describeSearchProgress(searchSummaryOf(soFar, [], 0)), fraction);
     },
   }).finally(() => progress.end());
   const summary = searchSummaryOf(tally, problems, performance.now());
   if (flags.count && !flags.json) print(String(summary.matches));
   const limited = summary.matches === request.limit ? ', which is the limit' : '';
   const outcome = `${counted(summary.matches, 'match', 'matches')}${limited}.`;
-  finish(flags, summary, { outcome, isResult: false, firstConditionError });
+  finishSearch(flags, summary, { outcome, isResult: false, firstConditionError });
 }

@@ -5,7 +5,7 @@ import { counted, formatNumber, note, print, printData, setStatusLine } from '..
 import { lookAgainIn, Patience } from '../patience.js';
 import { startProgress } from '../progress.js';
 import type { Session } from '../session.js';
-import { describeProgress, finish, noteProblem, type SearchEnding } from './summary.js';
+import { describeSearchProgress, finishSearch, noteProblem, type SearchEnding } from './summary.js';
 
 const MATCHES_AT_ONCE = 5000;
 
@@ -67,7 +67,7 @@ export async function followSearch(
       if (!flags.json && !flags.count) printed = await printMatches(session, view, printed);
       for (; told < view.problems.length; told++) noteProblem(view.problems[told]);
       if (view.state !== 'running') break;
-      progress.update(describeProgress(view), view.progress);
+      progress.update(describeSearchProgress(view), view.progress);
       const mark = JSON.stringify([view.objects, view.records_read, view.sinks]);
       stuck = patience.exhausted({ open: view.open_units, problems: view.waiting, listing: false, mark }, Date.now());
       if (stuck !== undefined) break;
@@ -84,7 +84,7 @@ export async function followSearch(
     ...{ records_unreadable, records_undated, condition_errors, problems },
   };
   if (flags.count && !flags.json && view.state === 'finished') print(String(matches));
-  finish(flags, summary, endingOf(view));
+  finishSearch(flags, summary, endingOf(view));
   if (view.state === 'cancelled') throw new BlobsieveError('conflict', `The ${view.type} was cancelled.`);
   if (stuck !== undefined) {
     const kept = `The work is kept: the same command continues it, and "blobsieve searches cancel ${id}" ends it.`;

@@ -4,7 +4,7 @@ import { counted, EXIT, formatBytes, formatDuration, formatNumber, note, plain, 
 
 export const noteProblem = ({ object, reason }: SearchProblem): void => note(plain(`${object}: ${reason}`), 'error');
 
-export function describeProgress({ matches, objects, bytes_read }: SearchSummary): string {
+export function describeSearchProgress({ matches, objects, bytes_read }: SearchSummary): string {
   const done = objects.read + objects.skipped + objects.failed;
   const listed = `${formatNumber(done)} of ${counted(objects.listed, 'object')}`;
   return `${counted(matches, 'match', 'matches')}, ${listed}, ${formatBytes(bytes_read)}`;
@@ -33,7 +33,7 @@ export interface SearchEnding {
 }
 
 /** Prints the summary and sets the exit status. */
-export function finish(flags: { json?: boolean }, summary: SearchSummary, ending: SearchEnding): void {
+export function finishSearch(flags: { json?: boolean }, summary: SearchSummary, ending: SearchEnding): void {
   const { objects, records_unreadable: unreadable, records_undated: undated, condition_errors: errors } = summary;
   const gaps = [
     ...(objects.failed > 0 ? [`${counted(objects.failed, 'object')} could not be read`] : []),

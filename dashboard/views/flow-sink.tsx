@@ -23,10 +23,7 @@ export interface SinkProps {
 }
 
 /** The trouble that holds this pipeline's records up, or that they would meet. */
-export function troubleOf({
-  sink,
-  whole,
-}: Pick<SinkProps, 'sink' | 'whole'>): 'outage' | 'blocked' | 'removed' | undefined {
+function troubleOf({ sink, whole }: Pick<SinkProps, 'sink' | 'whole'>): 'outage' | 'blocked' | 'removed' | undefined {
   if (sink.state === 'removed') return sink.waiting_records > 0 ? 'removed' : undefined;
   return [whole?.state, sink.state].find((state) => state === 'outage' || state === 'blocked');
 }

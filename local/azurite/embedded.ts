@@ -9,8 +9,8 @@ import { LOOPBACK } from '../listen.js';
 import { MACHINE, mayBeAlive } from '../processes.js';
 import { deferred } from '../waiting.js';
 import { ACCOUNT, explainFault, prepareFolder } from './folder.js';
-import { currentLock, HEARTBEAT_MS, type Holder, inodeOf, type Lock, type Ports } from './lock.js';
-import type { Answer, Notice, Order } from './notices.js';
+import { currentLock, LOCK_HEARTBEAT_MS, type Holder, inodeOf, type Lock, type Ports } from './lock.js';
+import type { OrderAnswer, StorageNotice, Order } from './notices.js';
 
 export interface EmbeddedStorage {
   connectionString: string;
@@ -28,7 +28,7 @@ interface Attachment extends Omit<EmbeddedStorage, 'connectionString'> {
 }
 
 const PATIENCE_MS = 60_000;
-const SILENCE_MS = 10 * HEARTBEAT_MS;
+const SILENCE_MS = 10 * LOCK_HEARTBEAT_MS;
 
 function connectionStringOf(ports: Ports, accountKey: string): string {
   const at = (port: number): string => `http://${LOOPBACK}:${port}/${ACCOUNT}`;
@@ -38,9 +38,9 @@ function connectionStringOf(ports: Ports, accountKey: string): string {
   );
 }
 
-function noticeOf(line: string): Notice | undefined {
+function noticeOf(line: string): StorageNotice | undefined {
   try {
-    return JSON.parse(line) as Notice;
+    return JSON.parse(line) as StorageNotice;
   } catch {
     return undefined;
   }
@@ -95,7 +95,7 @@ function attach(holder: Holder, stateDir: string): Promise<Attachment | undefine
 async function outwait(folder: string, lock: Lock): Promise<void> {
   const until = Math.min(lock.touchedAt, Date.now()) + SILENCE_MS;
   while (Date.now() < until) {
-    await sleep(HEARTBEAT_MS / 2);
+    await sleep(LOCK_HEARTBEAT_MS / 2);
     if (((await currentLock(folder))?.touchedAt ?? 0) <= lock.touchedAt) continue;
     throw new BlobsieveError(
       'blocked',
@@ -122,7 +122,7 @@ function launch(order: Order): Promise<ChildProcess> {
     child.on('error', reject).on('exit', (code, signal) => {
       reject(new Error(`its storage process ended at once (${signal ?? `status ${code}`})`));
     });
-    child.once('message', ({ failure }: Answer) => {
+    child.once('message', ({ failure }: OrderAnswer) => {
       child.unref();
       if (!failure) return resolve(child);
       child.disconnect();

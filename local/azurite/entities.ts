@@ -1,7 +1,7 @@
 // Puts journals under Azurite's table service. Azurite still speaks the protocol, checks conditions and evaluates
 // filters; it only finds and keeps entities here. This leans on its internals, so package.json pins its version.
 import { rmSync } from 'node:fs';
-import { type Change, Journal } from './journal.js';
+import { type JournalChange, Journal } from './journal.js';
 import type { Key, KeyRange } from './key-index.js';
 
 interface Entity {
@@ -77,7 +77,7 @@ export function keepEntitiesInJournals(
 ): Entities {
   const journals = new Map<string, Journal>();
   /** The changes of the batch in hand, by key. A batch is one table, and runs to its end within one turn of the loop. */
-  let batch: Map<string, Change> | undefined;
+  let batch: Map<string, JournalChange> | undefined;
 
   function reporting<T>(work: () => T): T {
     try {

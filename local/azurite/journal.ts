@@ -23,7 +23,7 @@ const LEAST_WASTE_BYTES = 4 * 2 ** 20;
 const [TAB, NEWLINE] = [0x09, 0x0a];
 
 /** `json` is absent for a removal. */
-export interface Change {
+export interface JournalChange {
   key: Key;
   json?: string;
 }
@@ -77,7 +77,7 @@ export class Journal {
   }
 
   /** All or none. Once it returns, the changes outlive this process; `sync` makes them outlive a power cut. */
-  write(changes: readonly Change[]): void {
+  write(changes: readonly JournalChange[]): void {
     const keys = changes.map(({ key }) => JSON.stringify(key));
     const lines = changes.map(({ json = '' }, n) => `${keys[n]}\t${json}\n`);
     writeAll(this.#fd, Buffer.from(`${lines.join('')}\n`), this.#size);

@@ -9,7 +9,7 @@ export const SERVICES = ['blob', 'queue', 'table'] as const;
 export type Ports = Record<(typeof SERVICES)[number], number>;
 
 /** How often a holder touches its lock file, for those who cannot see its process. It dates it 1970 when it leaves. */
-export const HEARTBEAT_MS = 1000;
+export const LOCK_HEARTBEAT_MS = 1000;
 
 export interface Holder {
   v: 1;

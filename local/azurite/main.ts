@@ -9,8 +9,8 @@ import { parse } from 'node:path';
 import { deferred } from '../waiting.js';
 import { listen } from '../listen.js';
 import { explainFault } from './folder.js';
-import { HEARTBEAT_MS, type Ports, SERVICES, takeLock } from './lock.js';
-import type { Answer, Notice, Order } from './notices.js';
+import { LOCK_HEARTBEAT_MS, type Ports, SERVICES, takeLock } from './lock.js';
+import type { OrderAnswer, StorageNotice, Order } from './notices.js';
 import type { Services } from './services.js';
 
 const SPARE_BYTES = 4 * 1024 * 1024;
@@ -26,7 +26,7 @@ let ready = false;
 let closing = false;
 const { promise: services, resolve: provide } = deferred<Services | undefined>();
 
-const tell = (socket: Socket, notice: Notice): boolean => socket.write(`${JSON.stringify(notice)}\n`);
+const tell = (socket: Socket, notice: StorageNotice): boolean => socket.write(`${JSON.stringify(notice)}\n`);
 
 async function close(): Promise<void> {
   if (closing) return;
@@ -98,7 +98,7 @@ async function beat(path: string): Promise<void> {
   if (!closing) await checkRoom();
 }
 
-async function claimFolder(): Promise<Answer> {
+async function claimFolder(): Promise<OrderAnswer> {
   try {
     process.chdir(order.folder);
     await checkRoom();
@@ -120,7 +120,7 @@ async function main(): Promise<void> {
   if (process.connected) await once(process, 'disconnect');
   if (lockPath && users.size > 0) {
     const path = lockPath;
-    heartbeat = setInterval(() => void beat(path).catch(fail), HEARTBEAT_MS);
+    heartbeat = setInterval(() => void beat(path).catch(fail), LOCK_HEARTBEAT_MS);
     const started = await import('./services.js')
       .then(({ startServices }) => startServices(order.accountKey, fail))
       .catch(fail);

@@ -11,12 +11,12 @@ export interface Order {
 }
 
 /** The answer to an `Order`. With no failure, look at the lock again: this process holds it, or a rival does. */
-export interface Answer {
+export interface OrderAnswer {
   failure?: string;
 }
 
 /** JSON lines on a control connection. `hello` comes first. A process that is closing hangs up when it has saved. */
-export type Notice =
+export type StorageNotice =
   | { type: 'hello'; id: string; others: number; closing: boolean }
   | { type: 'ready' }
   | { type: 'failure'; message: string };

@@ -7,7 +7,7 @@ import { isSameKey } from '../http/access.js';
 import { listen, LOOPBACK } from '../listen.js';
 import { asJson, type TypedData } from '../workers/protocol.js';
 import type { Hub } from './hub.js';
-import { type Instance, isActive, unsupported } from './instance.js';
+import { type Instance, isActive, unsupportedByHost } from './instance.js';
 
 type Reply = [status: number, body?: object];
 
@@ -43,7 +43,7 @@ async function answer(hub: Hub, secret: string, request: IncomingMessage): Promi
       return [TERMINATE_STATUS[await hub.terminate(subject, searchParams.get('reason') ?? '')]];
   }
   const what = collection === 'instances' ? (rest.at(0) ?? 'queries over instances') : collection;
-  return [501, { Message: unsupported(what).message }];
+  return [501, { Message: unsupportedByHost(what).message }];
 }
 
 /** `binding` is the value of a `durableClient` input. */

@@ -3,7 +3,7 @@ import { messageOf } from '../../shared/base/errors.js';
 import type { Pool } from '../workers/pool.js';
 import { asJson, type FunctionMetadata, triggerOf, type TypedData } from '../workers/protocol.js';
 import { type Result, WorkerLost } from '../workers/worker.js';
-import { type Activity, type Decision, type Instance, replayOf } from './instance.js';
+import { type ActivityCall, type Decision, type Instance, replayOf } from './instance.js';
 
 /** A lost worker is not the function's failure, unless the function keeps causing it. */
 const MOST_LOST_WORKERS = 5;
@@ -42,7 +42,7 @@ export class DurableFunctions {
 
   /** Waits for a slot, and then runs the activity if it is still `wanted`. */
   async perform(
-    { name, input = null }: Activity,
+    { name, input = null }: ActivityCall,
     instanceId: string,
     wanted: () => boolean,
   ): Promise<{ result: string } | { failure: string }> {

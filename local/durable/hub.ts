@@ -3,17 +3,17 @@ import { randomUUID } from 'node:crypto';
 import { MACHINE, mayBeAlive } from '../processes.js';
 import type { Listener } from '../triggers/trigger.js';
 import { Alarm } from '../waiting.js';
-import { createInstance, finish, type Instance, isActive } from './instance.js';
-import { HEARTBEAT_MS, Run, type RunContext } from './run.js';
-import type { Listed, Stored } from './store.js';
+import { createInstance, finishInstance, type Instance, isActive } from './instance.js';
+import { OWNER_HEARTBEAT_MS, OrchestrationRun, type RunContext } from './run.js';
+import type { ListedInstance, StoredInstance } from './store.js';
 
 const POLL_MS = 2000;
-const ABANDONED_MS = 3 * HEARTBEAT_MS;
+const ABANDONED_MS = 3 * OWNER_HEARTBEAT_MS;
 const KEPT_MS = 7 * 86_400_000;
 
 export class Hub implements Listener {
   readonly #context: RunContext;
-  readonly #runs = new Map<string, Run>();
+  readonly #runs = new Map<string, OrchestrationRun>();
   readonly #starting = new Map<string, Promise<boolean>>();
   readonly #alarm = new Alarm();
   #polling: Promise<void> | undefined;
@@ -49,7 +49,7 @@ export class Hub implements Listener {
       const stored = await store.read(id);
       if (!stored) return 'missing';
       if (!isActive(stored.instance.status)) return 'finished';
-      finish(stored.instance, 'Terminated', reason);
+      finishInstance(stored.instance, 'Terminated', reason);
       if (await store.write({ ...stored.instance, updatedAt: Date.now() }, undefined, stored.etag)) return 'terminated';
     }
   }
@@ -82,11 +82,11 @@ export class Hub implements Listener {
     }
   }
 
-  #run(stored: Stored): void {
+  #run(stored: StoredInstance): void {
     if (!this.#working) return;
     const { id } = stored.instance;
     void this.#runs.get(id)?.stop();
-    const run = new Run(this.#context, stored);
+    const run = new OrchestrationRun(this.#context, stored);
     this.#runs.set(id, run);
     void run.ended.then(() => this.#runs.get(id) === run && this.#runs.delete(id));
   }
@@ -101,13 +101,13 @@ export class Hub implements Listener {
   }
 
   /** An owner on this machine is known to be gone as soon as its process is. Any other must fall silent first. */
-  #isAbandoned({ owner, ageMs }: Listed): boolean {
+  #isAbandoned({ owner, ageMs }: ListedInstance): boolean {
     if (!owner || owner === this.#context.owner || ageMs > ABANDONED_MS) return true;
     const [machine, pid] = owner.split(':');
     return machine === MACHINE && !mayBeAlive(Number(pid));
   }
 
-  async #tend(listed: Listed): Promise<void> {
+  async #tend(listed: ListedInstance): Promise<void> {
     const { store, owner } = this.#context;
     const { id } = listed;
     if (!this.#working || this.#runs.has(id) || this.#starting.has(id)) return;

@@ -14,7 +14,7 @@ interface RetryOptions {
   retryTimeoutInMilliseconds?: number;
 }
 
-export interface Activity {
+export interface ActivityCall {
   kind: 'activity';
   name: string;
   input?: unknown;
@@ -22,10 +22,10 @@ export interface Activity {
   attempt: number;
 }
 
-export type Task = Activity | { kind: 'timer'; fireAt: number; retries?: Activity };
+export type DurableTask = ActivityCall | { kind: 'timer'; fireAt: number; retries?: ActivityCall };
 
 /** How a task ended. `result` is JSON. */
-export type Outcome = { id: number } & ({ result?: string } | { failure: string });
+export type TaskOutcome = { id: number } & ({ result?: string } | { failure: string });
 
 export interface Instance {
   v: 1;
@@ -44,7 +44,7 @@ export interface Instance {
   /** How many of the orchestrator's actions, which it lists from the start each time, have become tasks. */
   actionsTaken: number;
   nextTaskId: number;
-  open: Record<number, Task>;
+  open: Record<number, DurableTask>;
 }
 
 interface Action {
@@ -90,7 +90,7 @@ export function createInstance(id: string, name: string, input: unknown, now: nu
   return { v: 1, id, name, status: 'Pending', createdAt: now, updatedAt: now, ...freshExecution(input) };
 }
 
-export function finish(instance: Instance, status: Status, output: unknown): void {
+export function finishInstance(instance: Instance, status: Status, output: unknown): void {
   Object.assign(instance, { status, output, history: [], open: {} });
 }
 
@@ -99,12 +99,12 @@ function append(instance: Instance, event: object, now: number): void {
   instance.history.push({ ...common, EventType: EVENT.orchestratorStarted }, { ...common, ...event });
 }
 
-function open(instance: Instance, task: Task): void {
+function open(instance: Instance, task: DurableTask): void {
   instance.open[instance.nextTaskId++] = task;
 }
 
 /** The last failure is followed by a timer too, which fires at once: durable-functions waits for it. */
-function timerAfterFailure(activity: Activity, retry: RetryOptions, now: number): Task {
+function timerAfterFailure(activity: ActivityCall, retry: RetryOptions, now: number): DurableTask {
   if (activity.attempt >= retry.maxNumberOfAttempts) return { kind: 'timer', fireAt: now };
   const delay = retry.firstRetryIntervalInMilliseconds * (retry.backoffCoefficient ?? 1) ** (activity.attempt - 1);
   const fireAt = now + Math.min(delay, retry.maxRetryIntervalInMilliseconds ?? 6 * 86_400_000);
@@ -115,7 +115,7 @@ export function begin(instance: Instance, now: number): void {
   append(instance, { EventType: EVENT.executionStarted, Name: instance.name }, now);
 }
 
-export function record(instance: Instance, outcome: Outcome, now: number): void {
+export function record(instance: Instance, outcome: TaskOutcome, now: number): void {
   const { id } = outcome;
   const task = instance.open[id];
   delete instance.open[id];
@@ -136,23 +136,23 @@ export function replayOf({ id, input = null, history }: Instance): object {
   return { history, input, instanceId: id, isReplaying: history.length > 2, upperSchemaVersion: SCHEMA_V2 };
 }
 
-function tasksOf(action: Action): Task[] {
+function tasksOf(action: Action): DurableTask[] {
   const { actionType, functionName: name, input, retryOptions: retry } = action;
   switch (actionType) {
     case ACTION.callActivity:
     case ACTION.callActivityWithRetry:
-      if (retry?.retryTimeoutInMilliseconds !== undefined) throw unsupported('retryTimeoutInMilliseconds');
+      if (retry?.retryTimeoutInMilliseconds !== undefined) throw unsupportedByHost('retryTimeoutInMilliseconds');
       return [{ kind: 'activity', name, input, retry, attempt: 1 }];
     case ACTION.createTimer:
       return [{ kind: 'timer', fireAt: Date.parse(action.fireAt) }];
     case ACTION.whenAll:
       return action.compoundActions.flatMap(tasksOf);
     default:
-      throw unsupported(REFUSED[actionType] ?? `the Durable action ${actionType}`);
+      throw unsupportedByHost(REFUSED[actionType] ?? `the Durable action ${actionType}`);
   }
 }
 
-export function unsupported(what: string): Error {
+export function unsupportedByHost(what: string): Error {
   return new Error(`The development host does not support ${what}.`);
 }
 
@@ -170,5 +170,5 @@ export function decide(instance: Instance, decision: Decision): void {
     for (const task of tasksOf(action)) open(instance, task);
   }
   instance.actionsTaken = actions.length;
-  if (decision.isDone) finish(instance, 'Completed', decision.output);
+  if (decision.isDone) finishInstance(instance, 'Completed', decision.output);
 }

@@ -5,8 +5,8 @@ import { messageOf } from '../../shared/base/errors.js';
 import type { HostLog } from '../log.js';
 import { Alarm } from '../waiting.js';
 import type { DurableFunctions } from './functions.js';
-import { begin, decide, finish, type Instance, isActive, type Outcome, record } from './instance.js';
-import type { InstanceStore, Stored } from './store.js';
+import { begin, decide, finishInstance, type Instance, isActive, type TaskOutcome, record } from './instance.js';
+import type { InstanceStore, StoredInstance } from './store.js';
 
 export interface RunContext {
   store: InstanceStore;
@@ -16,13 +16,13 @@ export interface RunContext {
 }
 
 /** How often an owner shows that it is alive. */
-export const HEARTBEAT_MS = 3000;
+export const OWNER_HEARTBEAT_MS = 3000;
 
-export class Run {
+export class OrchestrationRun {
   readonly #context: RunContext;
   readonly #alarm = new Alarm();
   readonly #started = new Set<number>();
-  #outcomes: Outcome[] = [];
+  #outcomes: TaskOutcome[] = [];
   #etag: string;
   #savedAt = Date.now();
   #stopped = false;
@@ -30,7 +30,7 @@ export class Run {
   saved: Instance;
   readonly ended: Promise<void>;
 
-  constructor(context: RunContext, { instance, etag }: Stored) {
+  constructor(context: RunContext, { instance, etag }: StoredInstance) {
     this.#context = context;
     this.saved = instance;
     this.#etag = etag;
@@ -50,7 +50,7 @@ export class Run {
     let owned = true;
     while (owned && !this.#stopped && isActive(this.saved.status)) {
       const nextTimer = this.#startTasks();
-      const heartbeatAt = this.#savedAt + HEARTBEAT_MS;
+      const heartbeatAt = this.#savedAt + OWNER_HEARTBEAT_MS;
       if (this.saved.history.length === 0 || this.#outcomes.length > 0) owned = await this.#advance();
       else if (Date.now() >= heartbeatAt) owned = await this.#save((etag) => store.setOwner(id, owner, etag));
       else await this.#alarm.sleep(Math.min(nextTimer, heartbeatAt) - Date.now());
@@ -116,7 +116,7 @@ export class Run {
         await step();
       }
     } catch (error) {
-      finish(instance, 'Failed', `Orchestrator function '${instance.name}' failed: ${messageOf(error)}`);
+      finishInstance(instance, 'Failed', `Orchestrator function '${instance.name}' failed: ${messageOf(error)}`);
     }
   }
 

@@ -6,12 +6,12 @@ import { BlobsieveError } from '../../shared/base/errors.js';
 import { creatingOnDemand, opsFailure, statusOf } from '../../shared/ops/faults.js';
 import type { Instance } from './instance.js';
 
-export interface Stored {
+export interface StoredInstance {
   instance: Instance;
   etag: string;
 }
 
-export interface Listed {
+export interface ListedInstance {
   id: string;
   etag: string;
   status?: string;
@@ -29,7 +29,7 @@ export class InstanceStore {
     this.#prefix = `orchestrations/${hubName.toLowerCase()}/`;
   }
 
-  async read(id: string): Promise<Stored | undefined> {
+  async read(id: string): Promise<StoredInstance | undefined> {
     const stored = await this.#unless([404], async () => {
       const { readableStreamBody, etag } = await this.#blob(id).download(0, undefined, { maxRetryRequests: 4 });
       const bytes = await buffer(readableStreamBody as NodeJS.ReadableStream);
@@ -60,8 +60,8 @@ export class InstanceStore {
     return !!(await this.#unless([404, 412], () => this.#blob(id).delete({ conditions: { ifMatch: etag } })));
   }
 
-  async list(): Promise<Listed[]> {
-    const found: Listed[] = [];
+  async list(): Promise<ListedInstance[]> {
+    const found: ListedInstance[] = [];
     await this.#unless([404], async () => {
       for await (const page of this.#container
         .listBlobsFlat({ prefix: this.#prefix, includeMetadata: true })

@@ -6,9 +6,9 @@ import { LOOPBACK } from '../listen.js';
 import { deferred } from '../waiting.js';
 import type { Pool } from '../workers/pool.js';
 import { asJson, type TypedData } from '../workers/protocol.js';
-import type { Match } from './routes.js';
+import type { RouteMatch } from './routes.js';
 
-export interface Exchange extends Match {
+export interface RoutedRequest extends RouteMatch {
   request: IncomingMessage;
   response: ServerResponse;
   url: URL;
@@ -19,7 +19,7 @@ export class BodyTooLarge extends Error {}
 
 const INVOCATION_HEADER = 'x-ms-invocation-id';
 
-function limitedBody({ request, bodyLimit }: Exchange): Transform {
+function limitedBody({ request, bodyLimit }: RoutedRequest): Transform {
   let size = 0;
   const body = new Transform({
     transform(chunk: Buffer, _encoding, next) {
@@ -37,7 +37,7 @@ function headersOf({ headers }: IncomingMessage): Record<string, string> {
   return Object.fromEntries(entries.map(([name, value]) => [name, String(value)]));
 }
 
-export async function forwardWhole(pool: Pool, exchange: Exchange): Promise<void> {
+export async function forwardWhole(pool: Pool, exchange: RoutedRequest): Promise<void> {
   const { request, response, url, target, params } = exchange;
   const body = { bytes: await buffer(limitedBody(exchange)) };
   const data = { http: { method: request.method, url: url.href, headers: headersOf(request), params, body } };
@@ -47,7 +47,7 @@ export async function forwardWhole(pool: Pool, exchange: Exchange): Promise<void
   response.end(reply?.body?.bytes);
 }
 
-export async function forwardStreams(pool: Pool, exchange: Exchange): Promise<void> {
+export async function forwardStreams(pool: Pool, exchange: RoutedRequest): Promise<void> {
   const { request, response, url, target, params } = exchange;
   const metadata: Record<string, TypedData> = { Headers: asJson(headersOf(request)) };
   for (const [name, string] of Object.entries(params)) metadata[name] = { string };

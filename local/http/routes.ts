@@ -2,7 +2,7 @@
 import { BlobsieveError } from '../../shared/base/errors.js';
 import { type FunctionMetadata, triggerOf } from '../workers/protocol.js';
 
-export interface Match {
+export interface RouteMatch {
   target: FunctionMetadata;
   params: Record<string, string>;
 }
@@ -31,8 +31,8 @@ function decoded(step: string): string {
   }
 }
 
-function paramsOf(segments: Segment[], steps: string[]): Match['params'] | undefined {
-  const params: Match['params'] = {};
+function paramsOf(segments: Segment[], steps: string[]): RouteMatch['params'] | undefined {
+  const params: RouteMatch['params'] = {};
   for (const [n, { kind, text }] of segments.entries()) {
     const step = kind === 'rest' ? steps.slice(n).join('/') : steps.at(n);
     if (kind === 'literal' ? step?.toLowerCase() !== text : kind === 'required' && !step) return undefined;
@@ -45,7 +45,7 @@ function paramsOf(segments: Segment[], steps: string[]): Match['params'] | undef
 export function createRouter(
   targets: FunctionMetadata[],
   prefix: string,
-): (method: string, path: string) => Match | undefined {
+): (method: string, path: string) => RouteMatch | undefined {
   const routes = targets.map((target) => {
     const { route = target.name, methods } = triggerOf(target);
     const segments = `${prefix}/${route}`.split('/').filter(Boolean).map(segmentOf);

@@ -3,7 +3,7 @@
 import Module from 'node:module';
 import { Server } from 'node:net';
 import { LOOPBACK } from '../listen.js';
-import type { Level } from '../log.js';
+import type { HostLogLevel } from '../log.js';
 import type { FunctionMetadata, Invocation, TypedData } from './protocol.js';
 
 type Callback = (...args: unknown[]) => unknown;
@@ -19,7 +19,7 @@ interface ProgrammingModel {
   };
 }
 
-const LEVELS: Partial<Record<string, Level>> = {
+const LEVELS: Partial<Record<string, HostLogLevel>> = {
   information: 'info',
   warning: 'warn',
   error: 'error',
@@ -30,10 +30,10 @@ export class Core {
   readonly #functions = new Map<string, { metadata: FunctionMetadata; handler: Callback }>();
   readonly #hooks: Partial<Record<string, Hook[]>> = {};
   readonly #appHookData = {};
-  readonly #emit: (level: Level, message: string) => void;
+  readonly #emit: (level: HostLogLevel, message: string) => void;
   #model: ProgrammingModel | undefined;
 
-  constructor(emit: (level: Level, message: string) => void) {
+  constructor(emit: (level: HostLogLevel, message: string) => void) {
     this.#emit = emit;
   }
 

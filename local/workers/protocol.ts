@@ -1,5 +1,5 @@
 // What the host and its worker processes send each other. Invocations keep the shapes of the Functions runtime's own.
-import type { Level } from '../log.js';
+import type { HostLogLevel } from '../log.js';
 
 export interface HttpData {
   method?: string;
@@ -51,7 +51,7 @@ export type FromWorker =
   /** `streamPort` is where the worker takes HTTP requests, when the app has asked for them as streams. */
   | { type: 'ready'; functions: FunctionMetadata[]; streamPort?: number }
   | { type: 'result'; invocationId: string; value?: TypedData | null; error?: string }
-  | { type: 'log'; level: Level; message: string }
+  | { type: 'log'; level: HostLogLevel; message: string }
   /** The app has put a message on a queue. */
   | { type: 'enqueued'; queue: string; delayMs: number }
   | { type: 'fatal'; message: string };

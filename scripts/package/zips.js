@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { ZipFile } from 'yazl';
 import { appEntries, relayEntries } from './contents.js';
 
-export const ZIPS = { app: 'blobsieve-app.zip', relay: 'blobsieve-relay.zip' };
+const ZIPS = { app: 'blobsieve-app.zip', relay: 'blobsieve-relay.zip' };
 
 export const APP_FOLDER = 'app';
 

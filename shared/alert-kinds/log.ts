@@ -21,7 +21,7 @@ const messageFilter = z
     }
   });
 
-export const logRule = z
+const logRule = z
   .strictObject({
     log_type: z.literal('pipeline').default('pipeline').describe('Which logs the rule sees.'),
     levels: z.array(z.enum(LEVELS)).default([]).describe('The levels that match. With none, every level does.'),

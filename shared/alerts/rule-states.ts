@@ -28,7 +28,7 @@ export interface RuleState {
   unsent: AlertAnnouncement[];
 }
 
-export const ruleStatesPartition = (project: string): string => `alert-rules~${project}`;
+const ruleStatesPartition = (project: string): string => `alert-rules~${project}`;
 
 /** By the id of the rule. */
 export const ruleStates = (ops: Ops, project: string): Documents<RuleState> =>

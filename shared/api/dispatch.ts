@@ -4,7 +4,7 @@ import type { App } from '../app.js';
 import { BlobsieveError, messageOf } from '../base/errors.js';
 import type { Orchestrations } from '../base/orchestrations.js';
 import { identifier } from '../base/setting-values.js';
-import { shortened, spellPath } from '../config/problems.js';
+import { abridged, spellPath } from '../config/problems.js';
 import { parseBody, readBody } from './body.js';
 import { HttpError, problemReply } from './problem.js';
 import type { ApiReply, Route } from './route.js';
@@ -42,7 +42,7 @@ function findRoute(routes: readonly Route[], method: string, segments: string[])
     const params = found.parts.flatMap((part, n) => (isParameter(part) ? [[part.slice(1, -1), segments[n]]] : []));
     return [found.route, Object.fromEntries(params) as Record<string, string>];
   }
-  const path = `/api/${shortened(segments.join('/'))}`;
+  const path = `/api/${abridged(segments.join('/'))}`;
   if (fitting.length === 0) throw new BlobsieveError('not_found', `There is no ${path}. See /api/openapi.json.`);
   const allow = [...new Set(fitting.map(({ route }) => route.method))].join(', ');
   throw new HttpError(405, 'usage', `${path} takes ${allow}, not ${method}.`, { allow });

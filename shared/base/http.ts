@@ -20,7 +20,7 @@ const POOL = { keepAlive: true, timeout: CONNECT_MS };
 const agents = { http: new http.Agent(POOL), https: new https.Agent(POOL) };
 
 /** The proxy that `HTTPS_PROXY` and `NO_PROXY` choose for a URL. */
-export function proxyFor({ protocol, hostname }: URL, env = process.env): string | undefined {
+function proxyFor({ protocol, hostname }: URL, env = process.env): string | undefined {
   if (protocol !== 'https:' || isLoopback(hostname)) return undefined;
   const exempt = (env.NO_PROXY ?? env.no_proxy ?? '')
     .toLowerCase()

@@ -1,7 +1,7 @@
 // YAML or JSON text as plain data that remembers where each part was written.
 import { isAlias, isMap, isScalar, isSeq, LineCounter, parseAllDocuments, type ParsedNode, type YAMLMap } from 'yaml';
 import { MAX_DOCUMENT_BYTES, MAX_CONFIG_NESTING } from './limits.js';
-import { type Path, type TextPosition, type Problem, shortened } from './problems.js';
+import { type Path, type TextPosition, type Problem, abridged } from './problems.js';
 import { documentTextOf } from './text.js';
 
 export interface DocumentText {
@@ -117,7 +117,7 @@ class Expansion {
         }
         continue;
       }
-      if (own.has(name)) throw new Fault(at, `"${shortened(name)}" is given twice; remove one`);
+      if (own.has(name)) throw new Fault(at, `"${abridged(name)}" is given twice; remove one`);
       own.add(name);
       values.set(name, value);
       inner.set(name, { ...marks, key: at });

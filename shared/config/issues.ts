@@ -1,7 +1,7 @@
 // What zod finds, in words for someone who is editing YAML.
 import { z } from 'zod';
 import { suggestion } from '../base/nearest.js';
-import { type Path, type Remark, shortened } from './problems.js';
+import { type Path, type Remark, abridged } from './problems.js';
 import { isFields, type Setting, settingAt } from './settings.js';
 
 type Issue = z.core.$ZodIssue;
@@ -37,7 +37,7 @@ function bound(issue: z.core.$ZodIssueTooBig | z.core.$ZodIssueTooSmall): string
 function choice(value: unknown, known: readonly unknown[]): string {
   const names = known.map(String);
   if (typeof value !== 'string') return `expected one of ${names.join(', ')}`;
-  return `"${shortened(value)}" is not known; ${suggestion(value, names)}`;
+  return `"${abridged(value)}" is not known; ${suggestion(value, names)}`;
 }
 
 /** `settings` are those of `document`. No message repeats a value that could be a secret. */
@@ -50,7 +50,7 @@ export function explainIssues(issues: readonly Issue[], document: unknown, setti
     // Without its space, "sas:VALUE" is one key, which then holds the secret.
     const [name] = key.split(/[:=]/);
     const hint = name === key ? suggestion(key, [...known]) : 'write "key: value", with a colon and a space';
-    return { path: [...path, key], inKey: true, message: `unknown key "${shortened(name)}"; ${hint}` };
+    return { path: [...path, key], inKey: true, message: `unknown key "${abridged(name)}"; ${hint}` };
   }
 
   function explain(issue: Issue, base: Path): Remark[] {

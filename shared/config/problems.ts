@@ -24,10 +24,10 @@ export interface Problem extends Partial<TextPosition> {
 
 const MOST_SHOWN = 20;
 
-export const shortened = (text: string): string => (text.length > 70 ? `${text.slice(0, 67)}...` : text);
+export const abridged = (text: string): string => (text.length > 70 ? `${text.slice(0, 67)}...` : text);
 
 export function spellPath(path: Path): string {
-  const steps = path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${shortened(String(key))}`));
+  const steps = path.map((key) => (typeof key === 'number' ? `[${key}]` : `.${abridged(String(key))}`));
   return steps.join('').replace(/^\./, '');
 }
 

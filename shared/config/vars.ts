@@ -4,10 +4,10 @@ import { z } from 'zod';
 import { suggestion } from '../base/nearest.js';
 import type { Document } from './document.js';
 import { isTooDeep, MAX_DOCUMENT_BYTES } from './limits.js';
-import { type Path, type Problem, shortened, spellPath } from './problems.js';
+import { type Path, type Problem, abridged, spellPath } from './problems.js';
 
 const NAME = '[A-Za-z_][A-Za-z0-9_-]{0,62}';
-export const VAR_NAME = new RegExp(`^${NAME}$`);
+const VAR_NAME = new RegExp(`^${NAME}$`);
 /** An escape, a reference, or the start of one that is not well formed. */
 const MENTION = new RegExp(`\\$\\$\\{|\\$\\{(?:(${NAME})\\})?`, 'g');
 const ESCAPE = '$${';
@@ -110,8 +110,7 @@ export function withVars(given: Document, outside: GivenVars = {}): Document {
     });
   const value = mapTexts(rest, [], replace, (path) => refuse(path, 'this becomes a name that is given twice'));
   for (const name of Object.keys(outside.strict ?? {})) {
-    if (!known.has(name))
-      refuse(['vars'], `there is no variable "${shortened(name)}"; ${suggestion(name, [...known])}`);
+    if (!known.has(name)) refuse(['vars'], `there is no variable "${abridged(name)}"; ${suggestion(name, [...known])}`);
   }
   return { ...given, value, resolved: true, errors: [...given.errors, ...errors] };
 }

@@ -32,7 +32,7 @@ export function hasTooManyContainers(bytes: Buffer, item: Span): boolean {
   return item.end - item.start > 2 * MAX_OTLP_CONTAINERS && containersIn(bytes, item) > MAX_OTLP_CONTAINERS;
 }
 
-export function isOtlpKey(key: string): boolean {
+function isOtlpKey(key: string): boolean {
   return LAYOUTS.has(key);
 }
 

@@ -3,7 +3,7 @@
 import { afterZeros } from './chunks.js';
 import type { Decoding } from './decoder.js';
 
-export const PADDED =
+const PADDED =
   'runs of NUL bytes were passed over as padding; a crash or a truncated log leaves them, but so can a failed upload';
 
 /** Passes the zeros at the window's position, as far as they are at hand. Says whether there were any. */

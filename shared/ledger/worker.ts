@@ -12,7 +12,7 @@ import { UnitRecord } from './unit-record.js';
 import { finishSettling, HEARTBEAT_MS, UnitRun } from './unit-run.js';
 import type { UnitHandler, UnitHandlers, Wait } from './unit.js';
 
-export const MOST_TRIES = 5;
+const MOST_TRIES = 5;
 const LONGEST_WAIT_MS = 5 * 60_000;
 /** How soon a message that wakes a unit looks again at one that a worker has in hand. */
 const WAKING_MS = 2000;

@@ -26,8 +26,8 @@ export const OTHER: Notification = { kind: 'other' };
 /** A field that is not as it should be counts as absent. */
 export const maybe = <T>(schema: z.ZodType<T>): z.ZodCatch<z.ZodOptional<z.ZodType<T>>> =>
   schema.optional().catch(undefined);
-export const text = maybe(z.string());
-export const size = maybe(
+export const statedText = maybe(z.string());
+export const statedSize = maybe(
   z.union([
     z.int().min(0),
     z
@@ -45,11 +45,11 @@ export const objectName = z
 
 /** The fields around the data of an event, in the Event Grid schema and in that of CloudEvents. */
 export const envelope = z.object({
-  type: text,
-  eventType: text,
-  subject: text,
-  topic: text,
-  source: text,
+  type: statedText,
+  eventType: statedText,
+  subject: statedText,
+  topic: statedText,
+  source: statedText,
   data: z.unknown().optional(),
 });
 

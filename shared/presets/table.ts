@@ -35,8 +35,6 @@ export const PRESETS = [
   cloudflareLogpush,
 ] as const;
 
-export type PresetName = (typeof PRESETS)[number]['name'];
-
 export const PRESET_NAMES = PRESETS.map(({ name }) => name).sort();
 
 export const findPreset = (name: unknown): Preset | undefined => PRESETS.find((each) => each.name === name);

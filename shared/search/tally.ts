@@ -1,7 +1,7 @@
 // What a search has done, as counters that can be added up across threads and commits, and as its summary.
 import { z } from 'zod';
 
-export const SEARCH_COUNTERS = [
+const SEARCH_COUNTERS = [
   'matches',
   'records_read',
   'records_unreadable',

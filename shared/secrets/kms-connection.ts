@@ -43,7 +43,7 @@ type Call<T> = (client: KeyManagementServiceClient, options: ReturnType<typeof c
 const codeOf = (error: unknown): unknown => (error as { code?: unknown } | undefined)?.code;
 
 /** Whether a `KmsConnection` call failed with this gRPC status. */
-export const failedWith = (error: unknown, code: number): boolean => codeOf((error as Error).cause) === code;
+export const failedWithStatus = (error: unknown, code: number): boolean => codeOf((error as Error).cause) === code;
 
 function remedyFor(error: unknown): string | undefined {
   const code = codeOf(error);

@@ -6,7 +6,7 @@ import type { Clock } from '../base/clock.js';
 import type { Env } from '../base/env.js';
 import { BlobsieveError } from '../base/errors.js';
 import { digest } from '../ops/keys.js';
-import { failedWith, GRPC, KmsConnection } from './kms-connection.js';
+import { failedWithStatus, GRPC, KmsConnection } from './kms-connection.js';
 import type { Kek, KeyProvider, Wrapped } from './provider.js';
 import { ENCRYPTION_ENV, type GoogleKmsSettings } from './settings.js';
 
@@ -71,7 +71,7 @@ export class KmsProvider implements KeyProvider {
   async provide(project: string): Promise<Kek> {
     const name = await this.nameFor(project);
     const key = await this.#get(name).catch(async (error: unknown) => {
-      if (!failedWith(error, GRPC.notFound)) throw error;
+      if (!failedWithStatus(error, GRPC.notFound)) throw error;
       await this.#create(project);
       return this.#get(name);
     });
@@ -169,7 +169,7 @@ export class KmsProvider implements KeyProvider {
   /** The ring comes second, so that an app whose ring was made for it needs no right to make rings. */
   async #create(project: string): Promise<void> {
     const unlessRaced = (error: unknown): void => {
-      if (!failedWith(error, GRPC.alreadyExists)) throw error;
+      if (!failedWithStatus(error, GRPC.alreadyExists)) throw error;
     };
     const cryptoKey: CryptoKey = {
       purpose: 'ENCRYPT_DECRYPT',
@@ -188,7 +188,7 @@ export class KmsProvider implements KeyProvider {
     try {
       await createKey();
     } catch (error) {
-      if (!failedWith(error, GRPC.notFound)) throw error;
+      if (!failedWithStatus(error, GRPC.notFound)) throw error;
       await this.#kms
         .call(`make the key ring ${this.#ring()}`, (client, options) =>
           client.createKeyRing({ parent: this.#location, keyRingId: this.#ringId, keyRing: {} }, options),

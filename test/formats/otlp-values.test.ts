@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { anyValueText, AnyValueWriter } from '../../shared/formats/encode/otlp-values.js';
+import { anyValueJson, AnyValueWriter } from '../../shared/formats/encode/otlp-values.js';
 import { JsonWriter } from '../../shared/formats/json/writer.js';
 import { jsonRecord } from '../../shared/formats/records.js';
 import { runs } from '../support/fuzz.js';
@@ -18,7 +18,7 @@ function written(text) {
   return wrote || out.end > 0 ? JSON.parse(out.bytes.toString('utf8', 0, out.end)) : undefined;
 }
 
-const fromParsed = (text) => JSON.parse(anyValueText(jsonRecord(text).value()));
+const fromParsed = (text) => JSON.parse(anyValueJson(jsonRecord(text).value()));
 
 it('writes from the bytes what the parsed value would give, or else nothing', () => {
   fc.assert(

@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { ContainerSASPermissions } from '@azure/storage-blob';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Wire } from '../../shared/base/http.js';
-import { pageOf } from '../../shared/stores/azure/listing.js';
+import { pageOfBlobs } from '../../shared/stores/azure/listing.js';
 import { storeIdentity, openAccount } from '../../shared/stores/open.js';
 import { accountKey, startAzurite } from '../support/azurite.js';
 import { manualClock } from '../support/clock.js';
@@ -114,7 +114,7 @@ describe('an Azure container', () => {
   it('decodes names that XML cannot hold, and marks customer-provided keys', () => {
     const properties = '<Content-Length>1</Content-Length><CustomerProvidedKeySha256>k</CustomerProvidedKeySha256>';
     const blob = `<Blob><Name Encoded="true">a%EF%BF%BF</Name><Properties>${properties}</Properties></Blob>`;
-    const { objects } = pageOf(`<EnumerationResults><Blobs>${blob}</Blobs></EnumerationResults>`);
+    const { objects } = pageOfBlobs(`<EnumerationResults><Blobs>${blob}</Blobs></EnumerationResults>`);
     expect(objects).toMatchObject([{ name: 'a\uFFFF', unreadable: 'customer_key' }]);
   });
 

@@ -42,9 +42,6 @@ const replaySchema = z.object({
 });
 const discardSchema = z.object({ discarded: z.number(), next });
 
-export type ReplayReply = z.output<typeof replaySchema>;
-export type DiscardReply = z.output<typeof discardSchema>;
-
 async function list(
   app: App,
   project: string,

@@ -24,16 +24,9 @@ const syncSchema = z.object({
   started: z.boolean().describe('False when its orchestration was running already.'),
 });
 
-export type SyncReply = z.output<typeof syncSchema>;
-
 const recoverySchema = z.object({ units: z.number(), time: z.string() });
 
-export type Recovery = z.output<typeof recoverySchema>;
-
-export async function requirePipeline(
-  app: App,
-  { project, id }: Record<string, string>,
-): Promise<[Config, PipelineSettings]> {
+async function requirePipeline(app: App, { project, id }: Record<string, string>): Promise<[Config, PipelineSettings]> {
   const named = (config?: Config): PipelineSettings | undefined =>
     config?.pipelines.find((pipeline) => pipeline.id === id);
   const recent = (await app.configurations.current(project, { maxAgeMs: 2000 }))?.config;

@@ -19,7 +19,7 @@ export const CLOUD_STORAGE: IdentityService = {
   hosts: hostsOf('storage', 'www', 'private', 'restricted', '[a-z0-9-]+-storage'),
 };
 
-export const GCS_ENDPOINT = 'https://storage.googleapis.com';
+const GCS_ENDPOINT = 'https://storage.googleapis.com';
 
 export function isGoogleHost(url: URL): boolean {
   return url.protocol === 'https:' && url.hostname.endsWith('.googleapis.com');

@@ -25,7 +25,7 @@ async function* chunksUpTo(input: Input, end: number): AsyncGenerator<Buffer> {
 }
 
 /** Puts the reader's objection to the data at `offset` into the structure check's terms. */
-export function flawOf(error: unknown, offset: number, expected: string): unknown {
+function flawOf(error: unknown, offset: number, expected: string): unknown {
   if (!(error instanceof Unreadable)) return error;
   if (error.kind === 'unsupported') return new Unfollowable(`cannot be followed: ${error.detail.split(';')[0]}`);
   return broken(offset, expected, `that ${error.detail.split(', so ')[0]}`);

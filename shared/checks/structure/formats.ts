@@ -17,7 +17,7 @@ import { checkVhd } from './vhd.js';
 import { checkZip, ZIP_SIGNATURE } from './zip.js';
 
 /** Enough for every test of a file's first bytes. */
-export const SIGNATURE_LENGTH = 512;
+export const FORMAT_SIGNATURE_LENGTH = 512;
 
 export interface Format {
   name: string;

@@ -1,5 +1,5 @@
 import { isZeros } from '../zeros.js';
-import { inflate } from './inflate.js';
+import { skipDeflated } from './inflate.js';
 import { broken, cutShort, hex, requireCrc, requireLength, type Coverage, type Input } from './input.js';
 
 export const GZIP_SIGNATURE = Buffer.from([0x1f, 0x8b]);
@@ -28,7 +28,7 @@ async function member(input: Input, each?: (bytes: Buffer) => void): Promise<voi
   if (flags & FLAGS.name) await skipText(input);
   if (flags & FLAGS.comment) await skipText(input);
   if (flags & FLAGS.headerCrc) await input.skip(2, HEADER);
-  const { crc, length } = await inflate(input, 'a gzip member', { each });
+  const { crc, length } = await skipDeflated(input, 'a gzip member', { each });
   const end = input.offset;
   const trailer = await input.take(8, 'the CRC-32 and length that end a gzip member');
   requireCrc(end, 'the inflated data', trailer.readUInt32LE(0), crc);

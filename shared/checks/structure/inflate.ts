@@ -33,7 +33,7 @@ function inflateAtOnce(input: Input, ahead: Buffer, wrapped: boolean): Buffer | 
 }
 
 /** Inflates the deflate stream ahead, keeping none of its output, and leaves the input just past its end. */
-export async function inflate(
+export async function skipDeflated(
   input: Input,
   what: string,
   { limit = Infinity, likely = limit, wrapped = false, each }: Inflating = {},

@@ -1,5 +1,5 @@
 import { ZeroPageSearch } from '../zeros.js';
-import { inflate } from './inflate.js';
+import { skipDeflated } from './inflate.js';
 import { broken, cutShort, Foreign, refuseZeroPage, type Coverage, type Input } from './input.js';
 import { followJpeg, JPEG_SIGNATURE } from './jpeg.js';
 
@@ -77,7 +77,7 @@ async function checkStream(input: Input, dictionary: string, { end, encrypted }:
   const filter = unreadable ? '' : (/\/Filter\s*\[?\s*\/(\w+)/.exec(dictionary)?.[1] ?? '');
   const length = Number(/\/Length\s+(\d{1,15})\s*[/>]/.exec(dictionary)?.[1] ?? 0);
   if (filter === 'FlateDecode') {
-    await inflate(input, 'a stream', { wrapped: true, likely: length });
+    await skipDeflated(input, 'a stream', { wrapped: true, likely: length });
   } else if (filter === 'DCTDecode' && (await input.look(2)).subarray(0, 2).equals(JPEG_SIGNATURE)) {
     await followJpeg(input);
   } else if (!filter.startsWith('ASCII') && input.offset + length <= end) {

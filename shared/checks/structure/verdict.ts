@@ -1,7 +1,7 @@
 // Chooses the format that an object is held to, and puts what its check found into words.
 import type { ObjectInfo } from '../../stores/store.js';
 import type { CheckVerdict } from '../check.js';
-import { extensionOf, formatOf, FORMATS, GZIP, SIGNATURE_LENGTH, TEXT, type Format } from './formats.js';
+import { extensionOf, formatOf, FORMATS, GZIP, FORMAT_SIGNATURE_LENGTH, TEXT, type Format } from './formats.js';
 import { Flaw, Foreign, hex, Unfollowable, ZeroedPage, type Input } from './input.js';
 
 /** The first piece of a file that was split, or a download under way, has its signature and not its end. */
@@ -34,7 +34,7 @@ export async function checkStructure(object: ObjectInfo, input: Input): Promise<
   // A Content-Encoding says that the stored bytes are not yet the file.
   if (/\b(br|deflate|compress)\b/i.test(encoding)) return { damage: [] };
   const head = Buffer.from(
-    input.resumed === undefined ? (await input.look(SIGNATURE_LENGTH)).subarray(0, SIGNATURE_LENGTH) : [],
+    input.resumed === undefined ? (await input.look(FORMAT_SIGNATURE_LENGTH)).subarray(0, FORMAT_SIGNATURE_LENGTH) : [],
   );
   const named = formatOf(name);
   const outer = FORMATS.find((format) => encoding.toLowerCase().includes(format.name));

@@ -13,7 +13,7 @@ import {
 } from '../../formats/archives/zip-records.js';
 import { ZeroPageSearch } from '../zeros.js';
 import { expand, type CodecName } from './compressed.js';
-import { inflate, type Expanded } from './inflate.js';
+import { skipDeflated, type Expanded } from './inflate.js';
 import {
   broken,
   cutShort,
@@ -77,7 +77,7 @@ async function contentOf(
 ): Promise<Expanded | undefined> {
   if (encrypted) return undefined;
   if (method === ZIP_METHODS.stored || packed === 0) return { crc: await input.crc(packed, what), length: packed };
-  if (method === ZIP_METHODS.deflate) return inflate(input, what, { limit: packed });
+  if (method === ZIP_METHODS.deflate) return skipDeflated(input, what, { limit: packed });
   const codec = CODECS.get(method);
   return codec && expand(input, codec, what, packed);
 }

@@ -61,7 +61,7 @@ export type Trial = Pick<Diagnosis, 'assumption' | 'status' | 'detail' | 'remedy
 export type TrialResult = Omit<Trial, 'assumption'>;
 
 export const HOLDS: TrialResult = { status: 'ok' };
-export const broken = (detail: string): TrialResult => ({ status: 'failed', detail });
+export const failedTrial = (detail: string): TrialResult => ({ status: 'failed', detail });
 
 /** An error proves nothing good, so it fails the trial. Its message has its own remedy, unless it is an outage's. */
 export async function trial(assumption: Assumption, run: () => Promise<TrialResult>): Promise<Trial> {

@@ -3,7 +3,7 @@ import type { Clock } from '../../base/clock.js';
 import { hasFault } from '../../base/faults.js';
 import { formatSpan } from '../../base/wording.js';
 import type { ListRequest, ObjectInfo, ObjectStore } from '../../stores/store.js';
-import { broken, HOLDS, trial, type Trial, type TrialResult } from './assumptions.js';
+import { failedTrial, HOLDS, trial, type Trial, type TrialResult } from './assumptions.js';
 
 const SAMPLED_OBJECTS = 6;
 const SAMPLED_BYTES = 4096;
@@ -45,13 +45,14 @@ export async function tryListing(store: ObjectStore, prefix: string): Promise<Tr
   const { objects } = await listSome(store, { prefix });
   if (objects.length === 0) return { status: 'skipped', detail: 'There is no object to try it on.' };
   const paged = namesOf((await listSome(store, { prefix, limit: 2 })).objects);
-  if (paged !== namesOf(objects)) return broken(`One page has ${namesOf(objects)}, and pages of two have ${paged}.`);
+  if (paged !== namesOf(objects))
+    return failedTrial(`One page has ${namesOf(objects)}, and pages of two have ${paged}.`);
   const stranger = objects.find(({ name }) => !name.startsWith(prefix));
-  if (stranger) return broken(`A listing of ${prefix} has ${stranger.name}.`);
+  if (stranger) return failedTrial(`A listing of ${prefix} has ${stranger.name}.`);
   const [listed] = objects;
   const found = await store.stat(listed.name);
   if (found?.version === listed.version || (found && listed.type === 'append')) return HOLDS;
-  return broken(`${listed.name} is listed with version ${listed.version}, and has ${found?.version ?? 'none'}.`);
+  return failedTrial(`${listed.name} is listed with version ${listed.version}, and has ${found?.version ?? 'none'}.`);
 }
 
 export async function tryRanges(store: ObjectStore, prefix: string): Promise<TrialResult> {
@@ -63,7 +64,7 @@ export async function tryRanges(store: ObjectStore, prefix: string): Promise<Tri
     await storedBytesOf(store, object, 0, length),
     await storedBytesOf(store, object, from, to - from),
   ];
-  return part.equals(start.subarray(from, to)) ? HOLDS : broken(`A range of ${object.name} holds other bytes.`);
+  return part.equals(start.subarray(from, to)) ? HOLDS : failedTrial(`A range of ${object.name} holds other bytes.`);
 }
 
 /** `storeTime` asks for the store's time, which is told in whole seconds. */

@@ -6,7 +6,7 @@ import { hasFault } from '../../base/faults.js';
 import type { Spool } from '../../base/spool.js';
 import { PROBE_FOLDER } from '../../stores/probes.js';
 import type { ObjectStore, StagedObject } from '../../stores/store.js';
-import { broken, HOLDS, trial, type Assumption, type Trial, type TrialResult } from './assumptions.js';
+import { failedTrial, HOLDS, trial, type Assumption, type Trial, type TrialResult } from './assumptions.js';
 import { storedBytesOf, listSome, namesOf, tryClock, tryListing, tryRanges } from './reading.js';
 
 /** Enough for every store to be sent some of it while it is still staged. */
@@ -42,23 +42,24 @@ class Probe {
 
   async isHidden(): Promise<TrialResult> {
     const { objects } = await listSome(this.#store, { prefix: this.#folder });
-    if (objects.length > 0) return broken(`A listing shows ${namesOf(objects)} before it is published.`);
-    return (await this.#store.stat(this.#first)) ? broken(`${this.#first} exists before it is published.`) : HOLDS;
+    if (objects.length > 0) return failedTrial(`A listing shows ${namesOf(objects)} before it is published.`);
+    return (await this.#store.stat(this.#first)) ? failedTrial(`${this.#first} exists before it is published.`) : HOLDS;
   }
 
   async publishFirst(): Promise<TrialResult> {
-    return (await this.#publish(this.#staged)) === 'lost' ? broken('The store has lost the staging.') : HOLDS;
+    return (await this.#publish(this.#staged)) === 'lost' ? failedTrial('The store has lost the staging.') : HOLDS;
   }
 
   async isWhole(): Promise<TrialResult> {
-    return (await this.#isIntact()) ? HOLDS : broken(`${this.#first} is missing, or holds other bytes.`);
+    return (await this.#isIntact()) ? HOLDS : failedTrial(`${this.#first} is missing, or holds other bytes.`);
   }
 
   async repeats(): Promise<TrialResult> {
     const before = await this.#store.stat(this.#first);
-    if ((await this.#publish(this.#staged)) === 'lost') return broken('The second time, the file is said to be lost.');
+    if ((await this.#publish(this.#staged)) === 'lost')
+      return failedTrial('The second time, the file is said to be lost.');
     const after = await this.#store.stat(this.#first);
-    return after?.version === before?.version ? HOLDS : broken('The second time, the file is written anew.');
+    return after?.version === before?.version ? HOLDS : failedTrial('The second time, the file is written anew.');
   }
 
   async neverOverwrites(): Promise<TrialResult> {
@@ -68,7 +69,7 @@ class Probe {
       // Any refusal will do, but an outage shows nothing.
       if (!hasKind(error, 'conflict', 'blocked')) throw error;
     }
-    return (await this.#isIntact()) ? HOLDS : broken('A second file of the same name has replaced the first.');
+    return (await this.#isIntact()) ? HOLDS : failedTrial('A second file of the same name has replaced the first.');
   }
 
   async lists(): Promise<TrialResult> {
@@ -76,11 +77,11 @@ class Probe {
     for (const name of OTHERS) await this.#publish(await this.#stage(prefix + name, blankBytes(10)));
     const listed = namesOf((await listSome(this.#store, { prefix })).objects);
     const written = [...this.#written].join(', ');
-    if (listed !== written) return broken(`${written} were written, and a listing has ${listed || 'nothing'}.`);
+    if (listed !== written) return failedTrial(`${written} were written, and a listing has ${listed || 'nothing'}.`);
     const { folders } = await listSome(this.#store, { prefix, folders: true });
     return folders.join() === `${prefix}b/`
       ? tryListing(this.#store, prefix)
-      : broken('A listing by folder lacks one.');
+      : failedTrial('A listing by folder lacks one.');
   }
 
   ranges(): Promise<TrialResult> {

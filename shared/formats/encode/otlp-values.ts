@@ -12,11 +12,11 @@ export function otlpString(value: string): string {
   throw new OtlpMisfit('The record holds half of a surrogate pair, which an OTLP string cannot. Use a JSON format.');
 }
 
-export function anyValueText(value: Value): string {
+export function anyValueJson(value: Value): string {
   if (typeof value === 'string') return `{"stringValue":${otlpString(value)}}`;
   if (typeof value === 'boolean') return `{"boolValue":${value}}`;
   if (value === null) return '{}';
-  if (Array.isArray(value)) return `{"arrayValue":{"values":[${value.map(anyValueText).join()}]}}`;
+  if (Array.isArray(value)) return `{"arrayValue":{"values":[${value.map(anyValueJson).join()}]}}`;
   if (value instanceof Map) return `{"kvlistValue":{"values":${keyValuesText(value)}}}`;
   if (typeof value === 'bigint' && BigInt.asIntN(64, value) === value) return `{"intValue":"${value}"}`;
   if (typeof value === 'number' && Number.isFinite(value)) return `{"doubleValue":${stringifyValue(value)}}`;
@@ -26,7 +26,7 @@ export function anyValueText(value: Value): string {
 }
 
 export function keyValuesText(map: ValueMap): string {
-  return `[${Array.from(map, ([key, value]) => `{"key":${otlpString(key)},"value":${anyValueText(value)}}`).join()}]`;
+  return `[${Array.from(map, ([key, value]) => `{"key":${otlpString(key)},"value":${anyValueJson(value)}}`).join()}]`;
 }
 
 /** A constant of up to 32 bytes, which is written eight at a time. What that writes past its end is overwritten. */

@@ -4,7 +4,7 @@ import { JsonWriter } from '../json/writer.js';
 import type { Origin, SieveRecord } from '../record.js';
 import { severityNumberOf, severityTextOf } from '../severity.js';
 import { FULL, type Encoder, type Encoding, type AddResult } from './encoder.js';
-import { anyValueText, AnyValueWriter, keyValuesText, OtlpMisfit, otlpString } from './otlp-values.js';
+import { anyValueJson, AnyValueWriter, keyValuesText, OtlpMisfit, otlpString } from './otlp-values.js';
 import { Pages } from './pages.js';
 
 /** The JSON on either side of a list. */
@@ -108,7 +108,7 @@ class OtlpDocument implements Encoder {
     item.end = 0;
     item.text(`${head}"body":`);
     const written = record.text === undefined && this.#values.write(record.bytes, record.start, record.end);
-    if (!written) item.text(anyValueText(record.text ?? record.value()));
+    if (!written) item.text(anyValueJson(record.text ?? record.value()));
     item.byte(0x7d);
   }
 

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { OTHER_COLUMN } from '../other-fields.js';
 
-export const PARQUET_TYPES = ['string', 'boolean', 'int32', 'int64', 'double', 'timestamp', 'json'] as const;
+const PARQUET_TYPES = ['string', 'boolean', 'int32', 'int64', 'double', 'timestamp', 'json'] as const;
 export type ParquetType = (typeof PARQUET_TYPES)[number];
 
 const columnName = z.string().min(1);

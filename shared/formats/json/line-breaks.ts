@@ -6,7 +6,7 @@ import { isSpace, skipSpace } from './walk.js';
 /** The object has no such line break, or is broken off by the next record. */
 export const NOT_SPANNING = -1;
 /** The bytes end first, before any such line break or after one. */
-export const UNTOLD = -2;
+const UNTOLD = -2;
 export const UNFINISHED_SPAN = -3;
 
 /** Between tokens only an indented document has line breaks. The zero is the end of the bytes at hand. */

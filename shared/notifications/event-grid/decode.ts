@@ -8,8 +8,8 @@ import {
   OTHER,
   maybe,
   objectName,
-  size,
-  text,
+  statedSize,
+  statedText,
   type EventEnvelope,
 } from '../notification.js';
 
@@ -17,12 +17,12 @@ const READABLE = /^Microsoft\.Storage\.Blob(Created|Renamed|TierChanged)$/;
 /** These create an empty file; `FlushWithClose` and `SftpCommit` follow when it has been written. */
 const UNFINISHED = ['CreateFile', 'SftpCreate'];
 const blobData = z.object({
-  api: text,
-  url: text,
-  sourceUrl: text,
-  destinationUrl: text,
+  api: statedText,
+  url: statedText,
+  sourceUrl: statedText,
+  destinationUrl: statedText,
   eTag: maybe(z.string().max(100)),
-  contentLength: size,
+  contentLength: statedSize,
 });
 
 function blobAt(url: URL | undefined): string[] {

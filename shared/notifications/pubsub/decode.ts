@@ -1,12 +1,22 @@
 import { z } from 'zod';
 import { gcsStore } from '../../stores/gcs/kind.js';
 import { BUCKET_NAME } from '../../stores/gcs/settings.js';
-import { type Notification, OTHER, maybe, objectName, size, text, type EventEnvelope } from '../notification.js';
+import {
+  type Notification,
+  OTHER,
+  maybe,
+  objectName,
+  statedSize,
+  statedText,
+  type EventEnvelope,
+} from '../notification.js';
 
 /** As a JSON number, a generation past 2^53 has been rounded. */
 const generation = maybe(z.union([z.string().regex(/^\d{1,20}$/), z.int().transform(String)]));
-const gcsObject = z.object({ bucket: z.string().regex(BUCKET_NAME), name: objectName, generation, size });
-const pushed = z.object({ message: z.object({ attributes: maybe(z.record(z.string(), z.string())), data: text }) });
+const gcsObject = z.object({ bucket: z.string().regex(BUCKET_NAME), name: objectName, generation, size: statedSize });
+const pushed = z.object({
+  message: z.object({ attributes: maybe(z.record(z.string(), z.string())), data: statedText }),
+});
 
 function fromGcsObject(resource: unknown): Notification {
   const { data } = gcsObject.safeParse(resource);

@@ -35,7 +35,7 @@ interface Payload extends ReplayRequest {
 type Work = UnitWork<Payload, ReplayEffect>;
 
 /** A scan's run ends for good, so the findings that a sink refused are replayed in the project's own job. */
-export const replayJob = ({ job }: LetterEntry): Job => (job.type === 'pipeline' ? job : alertsJob(job.project));
+const replayJob = ({ job }: LetterEntry): Job => (job.type === 'pipeline' ? job : alertsJob(job.project));
 
 const replayId = (key: string): string => `${REPLAY}-${digest(key)}`;
 const requestOf = ({ selection, as }: ReplayRequest): string => digest(JSON.stringify([selection, as]));

@@ -155,7 +155,7 @@ function factsOf(view: ScanView): Cell[][] {
 }
 
 /** `pages` gives all of the run's results. They are read once, and only the first thousand of each kind are held. */
-export async function summaryPage(view: ScanView, pages: ResultPages): Promise<string> {
+async function summaryPage(view: ScanView, pages: ResultPages): Promise<string> {
   const { verified, findings, unverified, totals, hashes } = await survey(view, pages);
   const { comparison } = view;
   const title = escaped(

@@ -16,7 +16,7 @@ import { columnsFor, type SchemaKind } from './schema.js';
 import { TimeSpan } from './span.js';
 import { pickObjects, survey, type SurveyLimits } from './survey.js';
 
-export const DEFAULT_SAMPLE = 16e6;
+const DEFAULT_SAMPLE = 16e6;
 const OBJECTS = { least: 100, most: 2000, bytesOfEach: 16_000, atOnce: 16 };
 const RECORDS_AT_ONCE = 2000;
 const DAY_MS = 86_400_000;

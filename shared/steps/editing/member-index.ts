@@ -33,7 +33,7 @@ function entriesOf(bytes: Buffer, start: number, end: number): Int32Array {
 }
 
 /** One record at a time: `bytes[start..end)`, whose members are `entries[from..to)`, laid out as kernel.wat says. */
-export class MemberIndex {
+class MemberIndex {
   bytes: Buffer = Buffer.alloc(0);
   start = 0;
   end = 0;

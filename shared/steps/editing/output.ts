@@ -6,7 +6,7 @@ import { EditList } from './edit-list.js';
 import { MadeRecord, WHOLE } from './made-record.js';
 
 /** All that the steps of a transform may make of one record. Each record counts for `RECORD_COST` more than its bytes. */
-export const MAX_MADE = 256 * 2 ** 20;
+const MAX_MADE = 256 * 2 ** 20;
 const RECORD_COST = 256;
 const MAX_IDLE_BYTES = 4 * 2 ** 20;
 const MAX_IDLE_RECORDS = 4096;

@@ -15,7 +15,7 @@ import {
   type StagedObject,
 } from '../store.js';
 import { azureIdentity } from './identity.js';
-import { blobFromHeaders, pageOf } from './listing.js';
+import { blobFromHeaders, pageOfBlobs } from './listing.js';
 import type { BlobRequest, BlobService } from './service.js';
 
 interface Handle {
@@ -188,7 +188,7 @@ export class AzureContainer implements ObjectStore {
   }
 
   #list(request: ListRequest, include: string): Promise<ListPage> {
-    return this.#service.call(this.#listing(request, include), pageOf);
+    return this.#service.call(this.#listing(request, include), pageOfBlobs);
   }
 
   #listing({ prefix, folders, token, limit = PAGE_SIZE }: ListRequest, include?: string): BlobRequest {

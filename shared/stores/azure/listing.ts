@@ -101,7 +101,7 @@ export function blobFromHeaders(name: string, headers: NodeJS.Dict<string | stri
   return blobOf(name, folder, (key) => headers[FACTS[key][1]] as string | undefined);
 }
 
-export function pageOf(xml: string): ListPage {
+export function pageOfBlobs(xml: string): ListPage {
   const page: ListPage = { objects: [], folders: [] };
   const token = scanListing(xml, ({ element, name, properties, folder }) => {
     if (element === 'BlobPrefix') page.folders.push(name);

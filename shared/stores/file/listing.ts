@@ -4,7 +4,7 @@ import { opendirSync } from 'node:fs';
 import { join } from 'node:path';
 import { hasFault } from '../../base/faults.js';
 import { PAGE_SIZE, type ListPage, type ListRequest } from '../store.js';
-import { entryAt, fileAt, fileFailure, isAbsent, isReachable, pathOf, requireFolder } from './paths.js';
+import { entryAt, fileAt, fileFailure, isAbsent, isReachable, pathOnDisk, requireFolder } from './paths.js';
 
 /** The first entries of a folder from some key on, in order. A folder's key ends in `/`, so it sorts as its files do. */
 interface Window {
@@ -139,7 +139,7 @@ export class FolderListing {
       if (keys.length > this.#windowSize) [bound] = keys.splice(this.#windowSize);
     };
     try {
-      const entries = opendirSync(pathOf(this.#root, folder), { bufferSize: 128 });
+      const entries = opendirSync(pathOnDisk(this.#root, folder), { bufferSize: 128 });
       try {
         for (let entry; (entry = entries.readSync());) {
           const { name } = entry;

@@ -37,7 +37,7 @@ export function isPlainName(name: string, hidden = false): boolean {
 }
 
 /** A name that is not UTF-8 is listed with replacement characters, so its true bytes have to be looked up again. */
-export function pathOf(root: string, name: string): string | Buffer {
+export function pathOnDisk(root: string, name: string): string | Buffer {
   if (!name.includes('\uFFFD')) return join(root, name);
   return name.split('/').reduce((folder, segment) => {
     const entries = segment.includes('\uFFFD') ? readdirSync(folder, 'buffer') : [];
@@ -51,7 +51,7 @@ export function pathOf(root: string, name: string): string | Buffer {
 /** Does not follow a link. */
 export function entryAt(root: string, name: string): Stats | undefined {
   try {
-    return lstatSync(pathOf(root, name), { throwIfNoEntry: false });
+    return lstatSync(pathOnDisk(root, name), { throwIfNoEntry: false });
   } catch (error) {
     if (isAbsent(error)) return undefined;
     throw fileFailure(error, join(root, name));

@@ -12,7 +12,7 @@ import {
   isAbsent,
   isPlainName,
   isSameFile,
-  pathOf,
+  pathOnDisk,
   requireFolder,
   versionOf,
 } from './paths.js';
@@ -75,7 +75,7 @@ class OpenFile {
 
 function open(root: string, object: ObjectInfo, hidden: boolean): OpenFile {
   try {
-    if (isPlainName(object.name, hidden)) return new OpenFile(openSync(pathOf(root, object.name), FLAGS), object);
+    if (isPlainName(object.name, hidden)) return new OpenFile(openSync(pathOnDisk(root, object.name), FLAGS), object);
   } catch (error) {
     if (!isAbsent(error)) throw fileFailure(error, join(root, object.name));
   }

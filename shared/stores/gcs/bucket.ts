@@ -14,7 +14,7 @@ import {
   type StagedObject,
 } from '../store.js';
 import { gcsIdentity } from './identity.js';
-import { generationOf, LISTED_FIELDS, objectOf, pageOf } from './resources.js';
+import { generationOf, LISTED_FIELDS, objectOf, pageOfObjects } from './resources.js';
 import type { GcsService } from './service.js';
 import { Upload } from './upload.js';
 
@@ -56,7 +56,10 @@ export class GcsBucket implements ObjectStore {
       ...{ prefix, delimiter: folders ? '/' : undefined, pageToken: token },
       ...{ maxResults: Math.min(limit, PAGE_SIZE), fields: LISTED_FIELDS },
     };
-    return this.#service.call({ path: this.#objects, query, subject: `Listing ${this.#subject(prefix)}` }, pageOf);
+    return this.#service.call(
+      { path: this.#objects, query, subject: `Listing ${this.#subject(prefix)}` },
+      pageOfObjects,
+    );
   }
 
   async stat(name: string): Promise<ObjectInfo | undefined> {

@@ -60,7 +60,7 @@ export function objectOf(body: unknown): ObjectInfo | undefined {
   return resource.storageClass === 'RAPID' ? appendable(object, resource) : object;
 }
 
-export function pageOf(body: unknown): ListPage {
+export function pageOfObjects(body: unknown): ListPage {
   if (typeof body !== 'object' || body === null) throw new Error('the reply is not a whole listing');
   const { items = [], prefixes = [], nextPageToken: token } = body as Listing;
   const page = { objects: items.flatMap((item) => objectOf(item) ?? []), folders: prefixes };

@@ -59,7 +59,7 @@ function bucketFields(side: string): FieldTable {
   };
 }
 
-export const datapoint: Context = {
+export const datapointContext: Context = {
   name: 'datapoint',
   enums,
   outer: {

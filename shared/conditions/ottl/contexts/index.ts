@@ -5,11 +5,11 @@ import type { FieldReader } from '../../fields.js';
 import { Mistake, type PathNode, type TextSpan } from '../syntax.js';
 import type { Datum } from '../values.js';
 import type { PathUse, Context, Field } from './context.js';
-import { datapoint } from './datapoint.js';
-import { log } from './log.js';
-import { span } from './span.js';
+import { datapointContext } from './datapoint.js';
+import { logContext } from './log.js';
+import { spanContext } from './span.js';
 
-const CONTEXTS: Record<Signal, Context> = { logs: log, metrics: datapoint, traces: span };
+const CONTEXTS: Record<Signal, Context> = { logs: logContext, metrics: datapointContext, traces: spanContext };
 
 function fieldOf({ name: prefix, own, outer }: Context, name: string): Field | undefined {
   if (Object.hasOwn(outer, name)) return outer[name];
@@ -30,7 +30,8 @@ function pathAdvice(name: string, context: Context): string {
   if (map) return `write ${map.endsWith('body') ? keyed(map, key) : `${map}["${key}"]`}`;
   const near = nearest(name, [...Object.keys(context.own), ...Object.keys(context.outer)]);
   const other = elsewhere((it) => fieldOf(it, name) !== undefined);
-  const own = context === log ? `a JSON field is ${keyed('body', name)}` : `an attribute is attributes["${name}"]`;
+  const own =
+    context === logContext ? `a JSON field is ${keyed('body', name)}` : `an attribute is attributes["${name}"]`;
   const guess = other ?? (near.likely ? `did you mean ${near.name}?` : undefined);
   return guess ? `${own}; or ${guess}` : own;
 }

@@ -29,7 +29,7 @@ function severityField(stated: FieldReader<Datum>, derive: (text: string) => Dat
   };
 }
 
-export const log: Context = {
+export const logContext: Context = {
   name: 'log',
   enums,
   outer: surroundings,

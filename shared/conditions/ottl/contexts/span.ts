@@ -41,7 +41,7 @@ function openTraceState({ keys, label }: PathUse): FieldReader<Datum> {
   };
 }
 
-export const span: Context = {
+export const spanContext: Context = {
   name: 'span',
   enums,
   outer: surroundings,

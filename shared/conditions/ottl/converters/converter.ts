@@ -66,8 +66,8 @@ export const int = typed('an int', (value) => typeof value === 'bigint');
 export const bool = typed('a bool', (value) => typeof value === 'boolean');
 export const list = typed<Datum[]>('a list', (value) => Array.isArray(value));
 export const map = typed<DatumMap>('a map', (value) => value instanceof Map);
-export const time = typed('a time', (value) => value instanceof Time);
-export const duration = typed('a duration', (value) => value instanceof Duration);
+export const timeValue = typed('a time', (value) => value instanceof Time);
+export const durationValue = typed('a duration', (value) => value instanceof Duration);
 
 /** A parameter that goes on to check or prepare what another accepted. */
 export function prepared<A, B>(parameter: Parameter<A>, prepare: (value: A, label: string) => B): Parameter<B> {

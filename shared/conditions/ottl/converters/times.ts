@@ -3,7 +3,18 @@ import { civilOf, floorDivide, SECOND, type Civil } from '../../../base/time/cal
 import { compileLayout, MISFIT, readLayout, writeTime, type Layout } from '../../../base/time/layout.js';
 import { namedZone, UTC, type Zone } from '../../../base/time/zones.js';
 import { Duration, isInt64, Time } from '../values.js';
-import { converter, duration, fail, fixed, int, optional, prepared, string, time, type Family } from './converter.js';
+import {
+  converter,
+  durationValue,
+  fail,
+  fixed,
+  int,
+  optional,
+  prepared,
+  string,
+  timeValue,
+  type Family,
+} from './converter.js';
 
 const UNITS = { ns: 1n, us: 1000n, ms: 1_000_000n, s: SECOND, m: 60n * SECOND, h: 3600n * SECOND };
 type Unit = keyof typeof UNITS;
@@ -49,12 +60,12 @@ function truncate({ nanos, zone }: Time, { nanos: step }: Duration): Time {
   return new Time(step > 0n ? YEAR_ONE + floorDivide(nanos - YEAR_ONE, step) * step : nanos, zone);
 }
 
-const part = (name: keyof Civil) => converter([time('time')], (value) => BigInt(civilOf(value)[name]));
+const part = (name: keyof Civil) => converter([timeValue('time')], (value) => BigInt(civilOf(value)[name]));
 const sinceEpoch = (unit: Unit) =>
-  converter([time('time')], ({ nanos }) => BigInt.asIntN(64, floorDivide(nanos, UNITS[unit])));
-const whole = (unit: Unit) => converter([duration('duration')], ({ nanos }) => nanos / UNITS[unit]);
+  converter([timeValue('time')], ({ nanos }) => BigInt.asIntN(64, floorDivide(nanos, UNITS[unit])));
+const whole = (unit: Unit) => converter([durationValue('duration')], ({ nanos }) => nanos / UNITS[unit]);
 const fractional = (unit: Unit) =>
-  converter([duration('duration')], ({ nanos }) => {
+  converter([durationValue('duration')], ({ nanos }) => {
     const size = UNITS[unit];
     return Number(nanos / size) + Number(nanos % size) / Number(size);
   });
@@ -63,8 +74,8 @@ export const times: Family = {
   Now: { ...converter([], () => new Time(BigInt(Date.now()) * UNITS.ms)), varies: true },
   Time: converter([string('time'), layout, optional(location, ''), optional(locale, 'en')], readTime),
   Unix: converter([int('seconds'), optional(int('nanoseconds'), 0n)], (at, nanos) => new Time(at * SECOND + nanos)),
-  FormatTime: converter([time('time'), layout], writeTime),
-  TruncateTime: converter([time('time'), duration('duration')], truncate),
+  FormatTime: converter([timeValue('time'), layout], writeTime),
+  TruncateTime: converter([timeValue('time'), durationValue('duration')], truncate),
   Year: part('year'),
   Month: part('month'),
   Day: part('day'),
