@@ -93,10 +93,11 @@ export class JsonWriter {
   /** Appends JSON text as it is. */
   text(json: string): void {
     this.reserve(json.length < 1024 ? json.length * 3 : Buffer.byteLength(json));
-    let copied = 0;
-    for (; json.length < 32 && json.charCodeAt(copied) < 0x80; copied++)
-      this.bytes[this.end + copied] = json.charCodeAt(copied);
-    this.end += copied === json.length ? copied : this.bytes.write(json, this.end);
+    const { bytes, end } = this;
+    const { length } = json;
+    let bits = length < 32 ? 0 : 0x80;
+    for (let at = 0; at < length && bits < 0x80; at++) bits |= bytes[end + at] = json.charCodeAt(at);
+    this.end += bits < 0x80 ? length : bytes.write(json, end);
   }
 
   /** Appends UTF-8 as a JSON string. With `doubledQuotes`, two quotes in the source stand for one, as in CSV. */
