@@ -2,7 +2,7 @@
 export interface Spool {
   /**
    * Keys hold only letters, digits, dots and dashes. `readSoon` says that publishing will read it back, and that
-   * it is never written again. A note about it has its key, a dot and a word.
+   * neither the key nor `bytes` is written to again. A note about a batch has the batch's name, a dot and a word.
    */
   put(key: string, bytes: Uint8Array, options?: { readSoon?: boolean }): Promise<void>;
   get(key: string): Promise<Buffer | undefined>;

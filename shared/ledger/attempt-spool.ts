@@ -6,9 +6,8 @@ import type { Spool } from '../base/spool.js';
 const MOST_KEPT_BYTES = 24 * 2 ** 20;
 
 export class AttemptSpool implements Spool {
-  /** Whether anything may have been stored. */
-  used = false;
   readonly #stored: Spool;
+  readonly #written = new Set<string>();
   readonly #kept = new Map<string, Buffer>();
   #keptBytes = 0;
 
@@ -16,34 +15,34 @@ export class AttemptSpool implements Spool {
     this.#stored = stored;
   }
 
+  /** Whether anything may have been stored. */
+  get used(): boolean {
+    return this.#written.size > 0;
+  }
+
   get(key: string): Promise<Buffer | undefined> {
     return this.#stored.get(key);
   }
 
   async put(key: string, bytes: Uint8Array, { readSoon = false } = {}): Promise<void> {
-    this.used = true;
+    this.#written.add(key);
     await this.#stored.put(key, bytes);
-    if (!readSoon || this.#keptBytes + bytes.length > MOST_KEPT_BYTES) return;
-    this.#kept.set(key, Buffer.from(bytes));
-    this.#keptBytes += bytes.length;
+    if (!readSoon || this.#keptBytes + bytes.buffer.byteLength > MOST_KEPT_BYTES) return;
+    this.#kept.set(key, Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+    this.#keptBytes += bytes.buffer.byteLength;
   }
 
   /**
-   * For the first turn after the commit. Nobody has been at the batches that are kept here yet, so they have
-   * no notes. That holds only while `isFresh`: once this worker has stalled, another may have gone on with them.
+   * For the first turn after the commit. Nobody else has been at the batches yet, so they have no notes but this
+   * worker's. That holds only while `isFresh`: once this worker has stalled, another may have gone on with them.
    */
   forFirstTurn(isFresh: () => boolean): Spool {
-    const unnoted = new Set(this.#kept.keys());
     return {
       get: async (key) => {
-        const [batch] = key.split('.');
-        if (!isFresh() || !unnoted.has(batch)) return this.#stored.get(key);
-        return key === batch ? this.#kept.get(key) : undefined;
+        if (!isFresh()) return this.get(key);
+        return this.#written.has(key) ? (this.#kept.get(key) ?? this.get(key)) : undefined;
       },
-      put: (key, bytes) => {
-        unnoted.delete(key.split('.')[0]);
-        return this.#stored.put(key, bytes);
-      },
+      put: (key, bytes) => this.put(key, bytes),
     };
   }
 }

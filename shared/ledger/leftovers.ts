@@ -8,6 +8,7 @@ import { TABLES } from '../ops/names.js';
 import type { Entity, Write } from '../ops/table.js';
 import type { SealedBlobs } from '../secrets/sealed-blobs.js';
 import type { SealedAddress } from '../secrets/sealer.js';
+import { filesOfOnly } from '../sinks/batch-files.js';
 import { STAGING_NOTE, type Attempt, type Receipt } from '../sinks/sink.js';
 import { jobKey } from './jobs.js';
 import { letterPlace } from './letter-files.js';
@@ -56,7 +57,8 @@ export function spoolOf(sealed: SealedBlobs, project: string, attempt: string): 
 
 /**
  * Deletes what these receipts staged, with the notes of their progress, from a spool that has to stay for others.
- * Their results must be recorded already. Whatever it fails to delete goes with the rest of the spool.
+ * Their results must be recorded already. Whatever it fails to delete, or shares a file with other batches, goes
+ * with the rest of the spool.
  */
 export async function trimSpool(
   app: Dependencies,
@@ -65,7 +67,7 @@ export async function trimSpool(
   done: readonly Receipt[],
 ): Promise<void> {
   if (done.length === 0) return;
-  const batches = new Set(done.flatMap(({ name, handle }) => [name, handle]));
+  const batches = new Set([...done.flatMap(({ name, handle }) => [name, handle]), ...filesOfOnly(done)]);
   try {
     for await (const place of app.sealed.list(spoolPlace(project, attempt))) {
       if (batches.has(place.name.slice(attempt.length + 1).split('.')[0])) await app.sealed.remove(place);

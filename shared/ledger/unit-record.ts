@@ -9,9 +9,9 @@ import type { LetterFile } from './letter-files.js';
 import type { SentFigures, SinkReceipt } from './receipts.js';
 import type { Commit, Counts, DeliveryTarget, Job, NewUnit, Waiting } from './unit.js';
 
-/** Version 2 added deliveries, and is otherwise the same. */
-const VERSION = 2;
-const versionIn = (columns: Columns): number => (columns.v === 1 ? 1 : VERSION);
+/** Version 2 added deliveries, and 3 the receipts of batches that share a file. They are otherwise the same. */
+const VERSION = 3;
+const versionIn = ({ v }: Columns): number => (v === 1 || v === 2 ? v : VERSION);
 export const UNIT_KEY = 'u';
 /** The columns that hold a unit's head, or a row of totals. */
 export const HEAD_COLUMNS = ['v', 'json', 'json0', 'json1', 'json2', 'json3'];

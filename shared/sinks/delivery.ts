@@ -3,11 +3,12 @@ import { mapConcurrently } from '../base/concurrency.js';
 import type { BlobsieveError } from '../base/errors.js';
 import type { Spool } from '../base/spool.js';
 import { counted } from '../base/wording.js';
+import type { FetchBatch } from './batch-files.js';
 import type { Pacing } from './pacing.js';
 import { partOfRange, readProgress, writeProgress } from './progress.js';
 import type { BatchPart, BatchProgress, RefusedPart, UnconfirmedPart } from './progress.js';
-import type { Publication, Published, PublishTurn } from './sink.js';
-import { readSpooledBatch, type SpooledBatch } from './spooled-batch.js';
+import type { Publication, Published, PublishTurn, Receipt } from './sink.js';
+import { openSpooledBatch, type SpooledBatch } from './spooled-batch.js';
 
 /** What a destination said of the records in one request. Those that are named nowhere here were taken. */
 export interface Answer {
@@ -192,17 +193,28 @@ function awaiting(unconfirmed: UnconfirmedPart[], now: number): Publication {
   };
 }
 
-export async function deliver(name: string, spool: Spool, sending: Sending, turn?: PublishTurn): Promise<Publication> {
-  const [batch, noted] = await Promise.all([readSpooledBatch(spool, name), readProgress(spool, name)]);
-  return batch ? new BatchDelivery(batch, noted, spool, sending, turn).run() : { outcome: 'lost' };
+/** Where an attempt's batches are, and the notes of their progress. */
+export interface BatchSpool {
+  spool: Spool;
+  fetch: FetchBatch;
+}
+
+function batchAndNote({ spool, fetch }: BatchSpool, receipt: Receipt) {
+  const batch = fetch(receipt).then((stored) => stored && openSpooledBatch(receipt.name, stored));
+  return Promise.all([batch, readProgress(spool, receipt.name)]);
+}
+
+export async function deliver(receipt: Receipt, from: BatchSpool, sending: Sending, turn?: PublishTurn): Promise<Publication> {
+  const [batch, noted] = await batchAndNote(from, receipt);
+  return batch ? new BatchDelivery(batch, noted, from.spool, sending, turn).run() : { outcome: 'lost' };
 }
 
 /** The records of a spooled batch that are not known to have arrived, refused ones too. `undefined` if it is gone. */
 export async function undeliveredRecords(
-  spool: Spool,
-  name: string,
+  from: BatchSpool,
+  receipt: Receipt,
 ): Promise<{ ordinal: number; packed: Buffer }[] | undefined> {
-  const [batch, noted] = await Promise.all([readSpooledBatch(spool, name), readProgress(spool, name)]);
+  const [batch, noted] = await batchAndNote(from, receipt);
   if (!batch) return undefined;
   const parts = noted
     ? [...noted.pending, ...[...noted.unconfirmed, ...noted.refused].map(({ part }) => part)]

@@ -30,6 +30,8 @@ export interface Receipt {
   ordinals: [first: number, last: number];
   /** The file's index, which is staged and published with it. */
   index?: { name: string; handle: string };
+  /** For a batch that shares a file of the spool: where it lies there, and how many batches the file holds. */
+  within?: { file: string; start: number; end: number; batches: number };
 }
 
 /** A record that the destination refused for good. */

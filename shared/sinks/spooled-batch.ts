@@ -5,8 +5,8 @@
 // that is gzipped already: to compress it costs less than to encrypt and store all its bytes.
 import { promisify } from 'node:util';
 import { gunzip, gunzipSync, gzip } from 'node:zlib';
+import { freeBuffer } from '../base/buffers.js';
 import { lengthOf } from '../base/chunks.js';
-import type { Spool } from '../base/spool.js';
 import type { Instant } from '../base/time/calendar.js';
 import type { AddResult } from '../formats/encode/encoder.js';
 import { Pages } from '../formats/encode/pages.js';
@@ -14,6 +14,7 @@ import { eventTimeOf } from '../formats/event-time.js';
 import type { SieveRecord, Signal } from '../formats/record.js';
 import { packRecord, unpackRecord } from '../formats/records.js';
 import { requireVersion } from '../ops/documents.js';
+import type { StoreBatch } from './batch-files.js';
 import type { Batch } from './batch-writer.js';
 import { batchCounter, batchStem } from './names.js';
 import { RecordNotes, restoredRecords, type StoredNotes } from './record-notes.js';
@@ -23,7 +24,8 @@ const VERSION = 2;
 const NEWLINE = 0x0a;
 const COMMA = 0x2c;
 const GZIP_MAGIC = 0x1f;
-const GZIP = { level: 2, chunkSize: 2 ** 18 };
+const GZIP_LEVEL = 2;
+const [gzipped, gunzipped] = [promisify(gzip), promisify(gunzip)];
 
 /** A request's body, with the headers that describe it. */
 export interface Body {
@@ -65,14 +67,14 @@ interface HeadV1 extends CommonHead {
 /** What a sink makes of the records of one batch. */
 export interface Packing {
   add(record: SieveRecord): AddResult;
-  /** The batch as one request, or else the size of what will be sent. */
+  /** The batch as one request, whose bytes it gives away, or else the size of what will be sent. */
   finish(): Promise<(StagedBody & { rawBytes: number }) | number>;
   readonly verbatim?: Verbatim;
   /** The sink sends event times. They are taken while the record is read, when one that has none can be counted. */
   readonly dated?: boolean;
 }
 
-export function startSpooledBatch(attempt: Attempt, sink: string, spool: Spool, packing: Packing): Batch {
+export function startSpooledBatch(attempt: Attempt, sink: string, store: StoreBatch, packing: Packing): Batch {
   const notes = new RecordNotes();
   const lines = packing.verbatim ? undefined : new Pages();
   const times: number[] | undefined = packing.dated ? [] : undefined;
@@ -107,8 +109,11 @@ export function startSpooledBatch(attempt: Attempt, sink: string, spool: Spool, 
       const whole = Buffer.concat(parts, lengthOf(parts));
       lines?.release();
       const isCompact = !lines && head.body?.headers['content-encoding'] === 'gzip';
-      await spool.put(name, isCompact ? whole : await promisify(gzip)(whole, GZIP), { readSoon: true });
       const sizes = typeof made === 'number' ? { bytes: made } : { bytes: made.bytes.length, rawBytes: made.rawBytes };
+      if (typeof made !== 'number') freeBuffer(made.bytes);
+      const stored = isCompact ? whole : await gzipped(whole, { level: GZIP_LEVEL, chunkSize: Math.min(2 ** 18, whole.length + 64) });
+      if (!isCompact) freeBuffer(whole);
+      await store(name, stored);
       return { name, handle: '', ...sizes };
     },
   };
@@ -185,10 +190,9 @@ export class SpooledBatch {
   }
 }
 
-export async function readSpooledBatch(spool: Spool, name: string): Promise<SpooledBatch | undefined> {
-  const stored = await spool.get(name);
-  if (stored?.[0] !== GZIP_MAGIC) return stored && new SpooledBatch(name, stored);
+export async function openSpooledBatch(name: string, stored: Buffer): Promise<SpooledBatch> {
+  if (stored[0] !== GZIP_MAGIC) return new SpooledBatch(name, stored);
   // The trailer has the size, so it inflates into one buffer.
   const chunkSize = stored.readUInt32LE(stored.length - 4) + 64;
-  return new SpooledBatch(name, await promisify(gunzip)(stored, { chunkSize }));
+  return new SpooledBatch(name, await gunzipped(stored, { chunkSize }));
 }

@@ -1,5 +1,7 @@
 // What every sink that sends requests shares: its batches wait in the spool, and are sent once they are committed.
+import type { Spool } from '../base/spool.js';
 import { FULL } from '../formats/encode/encoder.js';
+import { batchFetcher, inBatchFiles, type FetchBatch } from './batch-files.js';
 import { BatchWriter, type Batching } from './batch-writer.js';
 import { deliver, type Sending } from './delivery.js';
 import type { Sink } from './sink.js';
@@ -14,16 +16,20 @@ export interface Spooling extends Sending, Pick<Batching, 'bounds' | 'oneSignal'
 
 export function spoolingSink(name: string, spooling: Spooling): Sink {
   const { bounds, oneSignal, atOnce } = spooling;
+  const fetchers = new WeakMap<Spool, FetchBatch>();
   return {
     atOnce,
     locate: (batch) => spooling.locate(batch),
     open: (attempt, spool) =>
-      new BatchWriter({
-        bounds,
-        oneSignal,
-        start: (limit) => startSpooledBatch(attempt, name, spool, spooling.pack(limit, attempt.startedAt)),
+      inBatchFiles(spool, (store) => {
+        const start = (limit: number) => startSpooledBatch(attempt, name, store, spooling.pack(limit, attempt.startedAt));
+        return new BatchWriter({ bounds, oneSignal, start });
       }),
-    publish: (receipt, spool, turn) => deliver(receipt.name, spool, spooling, turn),
+    publish(receipt, spool, turn) {
+      const fetch = fetchers.get(spool) ?? batchFetcher(spool);
+      fetchers.set(spool, fetch);
+      return deliver(receipt, { spool, fetch }, spooling, turn);
+    },
     discard: () => Promise.resolve(),
     check: () => spooling.check(),
   };

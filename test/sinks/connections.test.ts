@@ -3,6 +3,7 @@ import { describe, expect, it } from 'vitest';
 import { sinkSchema } from '../../shared/config/sinks.js';
 import { recordIdOf } from '../../shared/formats/record-id.js';
 import { jsonRecord, originOf, packRecord, textRecord, unpackRecord } from '../../shared/formats/records.js';
+import { batchFetcher } from '../../shared/sinks/batch-files.js';
 import { undeliveredRecords } from '../../shared/sinks/delivery.js';
 import { Pacing } from '../../shared/sinks/pacing.js';
 import { startTokenService } from '../fakes/oauth.js';
@@ -133,7 +134,7 @@ describe('a spooled batch', () => {
       await sinkFor({ type: 'http', url: 'http://127.0.0.1:1', ...settings }),
       records,
     );
-    const kept = await undeliveredRecords(spool, receipts[0].name);
+    const kept = await undeliveredRecords({ spool, fetch: batchFetcher(spool) }, receipts[0]);
     expect(kept).toEqual(records.map((record, ordinal) => ({ ordinal, packed: packRecord(record) })));
   });
 
@@ -166,7 +167,7 @@ describe('a spooled batch', () => {
     const { receipts, spool } = await stage(sink, numbered(4));
     const turn = { isOver: () => receiver.requests.length >= 2 };
     expect(await sink.publish(receipts[0], spool, turn)).toMatchObject({ outcome: 'pending', retryAfterMs: 0 });
-    const left = await undeliveredRecords(spool, receipts[0].name);
+    const left = await undeliveredRecords({ spool, fetch: batchFetcher(spool) }, receipts[0]);
     expect(left.map(({ packed }) => `${unpackRecord(packed)}`)).toEqual(numbered(2, 2));
   });
 });

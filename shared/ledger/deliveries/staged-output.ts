@@ -2,6 +2,7 @@
 import { hasKind } from '../../base/errors.js';
 import { encodeOrdinals } from '../../base/ordinals.js';
 import type { SinkSettings } from '../../config/sinks.js';
+import { batchFetcher } from '../../sinks/batch-files.js';
 import { undeliveredRecords } from '../../sinks/delivery.js';
 import { isObjectSink, type ObjectSinkSettings } from '../../sinks/object/kind.js';
 import type { Attempt } from '../../sinks/sink.js';
@@ -90,10 +91,11 @@ export async function* contentsOf(
   const inFiles = !receipts[0].kept && isObjectSink(await settingsOf(app, project, output));
   if (inFiles && from) return yield* contentsOf(app, project, from, ordinalsIn(receipts));
   const spool = spoolOf(app.sealed, project, attempt.id);
+  const fetch = batchFetcher(spool);
   for (const whole of receipts) {
     const own = wanted && [...ordinalsIn([whole])].filter((ordinal) => wanted.has(ordinal));
     if (own?.length === 0) continue;
-    const all = inFiles ? undefined : await (whole.kept ? readKept : undeliveredRecords)(spool, whole.name);
+    const all = inFiles ? undefined : await (whole.kept ? readKept(spool, whole.name) : undeliveredRecords({ spool, fetch }, whole));
     const records = wanted ? all?.filter(({ ordinal }) => wanted.has(ordinal)) : all;
     const part = own && { records: records?.length ?? own.length, held: whole.held && encodeOrdinals(own) };
     const transformedBy = whole.kept?.transformed === false ? undefined : { revision, sink };
