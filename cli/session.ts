@@ -52,10 +52,13 @@ export interface Session {
   readonly signal: AbortSignal;
   /** Waits, or rejects as soon as `signal` is aborted. */
   sleep(ms: number): Promise<void>;
+  /** As `sleep`, but over as soon as this command's own workers run out of work. For one waiter at a time. */
+  awaitWork(ms: number): Promise<void>;
 }
 
 interface Connection extends Pick<Session, 'url' | 'apiKey' | 'invocation'> {
   failed?: Promise<never>;
+  awaitWork?: (ms: number) => Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -125,6 +128,7 @@ async function startLocally(flags: StateFlags, options: SessionOptions): Promise
     apiKey: host.apiKey,
     invocation: host.joined ? undefined : invocation,
     failed: host.failed,
+    awaitWork: (ms) => host.awaitWork(ms),
     stop: () => host.stop(),
   };
 }
@@ -179,14 +183,16 @@ export async function withSession<T>(
   try {
     connection = flags.url === undefined ? await startLocally(flags, options) : connectTo(flags.url);
     signal.throwIfAborted();
-    const { url, apiKey, invocation, failed } = connection;
+    const { url, apiKey, invocation, failed, awaitWork } = connection;
     const api = new ApiClient(apiRoot(url), apiKey, { author: author(), message: flags.message });
+    const wait = (ms: number): Promise<void> => sleep(ms, undefined, { signal });
     const begin = async (): Promise<T> => {
       const project = flags.project ?? options.project ?? (await usualProject(api));
       return work({
         ...{ project, url, apiKey, invocation, signal },
         ...api.of(project),
-        sleep: (ms) => sleep(ms, undefined, { signal }),
+        sleep: wait,
+        awaitWork: (ms) => Promise.race([wait(ms), ...(awaitWork ? [awaitWork(ms)] : [])]),
       });
     };
     const result = await Promise.race([begin(), afterGrace(signal), ...(failed ? [failed] : [])]);

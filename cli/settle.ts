@@ -23,6 +23,6 @@ export async function settle(
     const mark = JSON.stringify([open, status.sinks.map(({ records }) => records)]);
     const stuck = patience.exhausted({ open, problems, listing: false, mark }, Date.now());
     if (stuck) return { status, stuck };
-    await session.sleep(lookAgainIn(Date.now() - started));
+    await session.awaitWork(lookAgainIn(Date.now() - started));
   }
 }

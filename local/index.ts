@@ -37,6 +37,8 @@ export interface Host {
   joined: boolean;
   /** Rejects when the host cannot go on. It must still be stopped. */
   failed: Promise<never>;
+  /** Waits until the workers have run out of work, if they have had any since the last call, but at most `ms`. */
+  awaitWork(ms: number): Promise<void>;
   /** Gives work in hand a moment to end, hands back the rest, and saves the state. */
   stop(): Promise<void>;
 }
@@ -105,5 +107,12 @@ export async function startHost(options: HostOptions): Promise<Host> {
   }
   const failed = Promise.race([pool.failed, ...(storage ? [storage.failed] : [])]);
   failed.catch(() => undefined);
-  return { url: http.url, apiKey, joined: storage?.joined ?? false, failed, stop: () => (stopping ??= stop()) };
+  return {
+    url: http.url,
+    apiKey,
+    joined: storage?.joined ?? false,
+    failed,
+    awaitWork: (ms) => pool.workEnded.sleep(ms),
+    stop: () => (stopping ??= stop()),
+  };
 }

@@ -1,6 +1,6 @@
 // The worker processes of a host. It adds one whenever heavy work has to wait for a core.
 import { randomUUID } from 'node:crypto';
-import { type Deferred, deferred } from '../waiting.js';
+import { Alarm, type Deferred, deferred } from '../waiting.js';
 import { type FunctionMetadata, triggerOf, type TypedData } from './protocol.js';
 import { type Result, Worker, WorkerLost, type WorkerOptions } from './worker.js';
 
@@ -22,6 +22,8 @@ interface Ticket {
 
 /** Short work is done sooner by waiting for the worker that there is than by starting another. */
 const GROW_AFTER_MS = 150;
+/** About what it takes to fetch a message that the last piece of work has sent. */
+const RESTING_MS = 20;
 /** A start can fail by chance, as when the process is killed. In a row, they mean that the app is broken. */
 const MOST_FAILED_STARTS = 3;
 
@@ -32,6 +34,7 @@ export class Pool {
   readonly #tickets = new Set<Ticket>();
   readonly #failed = deferred<never>();
   #growing: NodeJS.Timeout | undefined;
+  #resting: NodeJS.Timeout | undefined;
   #failedStarts = 0;
   #stopped = false;
   /** What a `durableClient` input is given. */
@@ -41,6 +44,8 @@ export class Pool {
   readonly functions: Promise<FunctionMetadata[]>;
   /** Rejects when workers cannot be started. */
   readonly failed = this.#failed.promise;
+  /** Rings when heavy work has ended, and no more has come for a moment. */
+  readonly workEnded = new Alarm();
 
   constructor(size: number, options: WorkerOptions) {
     this.size = size;
@@ -74,6 +79,7 @@ export class Pool {
     } finally {
       this.#tickets.delete(ticket);
       this.#assign();
+      if (ticket.heavy) this.#ringIfResting();
     }
   }
 
@@ -104,6 +110,12 @@ export class Pool {
       this.#assign();
     });
     return worker;
+  }
+
+  #ringIfResting(): void {
+    const isResting = (): boolean => ![...this.#tickets].some(({ heavy }) => heavy);
+    clearTimeout(this.#resting);
+    if (isResting()) this.#resting = setTimeout(() => isResting() && this.workEnded.ring(), RESTING_MS).unref();
   }
 
   #waiting(): Ticket[] {

@@ -204,7 +204,12 @@ function batchAndNote({ spool, fetch }: BatchSpool, receipt: Receipt) {
   return Promise.all([batch, readProgress(spool, receipt.name)]);
 }
 
-export async function deliver(receipt: Receipt, from: BatchSpool, sending: Sending, turn?: PublishTurn): Promise<Publication> {
+export async function deliver(
+  receipt: Receipt,
+  from: BatchSpool,
+  sending: Sending,
+  turn?: PublishTurn,
+): Promise<Publication> {
   const [batch, noted] = await batchAndNote(from, receipt);
   return batch ? new BatchDelivery(batch, noted, from.spool, sending, turn).run() : { outcome: 'lost' };
 }

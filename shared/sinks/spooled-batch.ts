@@ -111,7 +111,9 @@ export function startSpooledBatch(attempt: Attempt, sink: string, store: StoreBa
       const isCompact = !lines && head.body?.headers['content-encoding'] === 'gzip';
       const sizes = typeof made === 'number' ? { bytes: made } : { bytes: made.bytes.length, rawBytes: made.rawBytes };
       if (typeof made !== 'number') freeBuffer(made.bytes);
-      const stored = isCompact ? whole : await gzipped(whole, { level: GZIP_LEVEL, chunkSize: Math.min(2 ** 18, whole.length + 64) });
+      const stored = isCompact
+        ? whole
+        : await gzipped(whole, { level: GZIP_LEVEL, chunkSize: Math.min(2 ** 18, whole.length + 64) });
       if (!isCompact) freeBuffer(whole);
       await store(name, stored);
       return { name, handle: '', ...sizes };

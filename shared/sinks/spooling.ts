@@ -22,7 +22,8 @@ export function spoolingSink(name: string, spooling: Spooling): Sink {
     locate: (batch) => spooling.locate(batch),
     open: (attempt, spool) =>
       inBatchFiles(spool, (store) => {
-        const start = (limit: number) => startSpooledBatch(attempt, name, store, spooling.pack(limit, attempt.startedAt));
+        const start = (limit: number) =>
+          startSpooledBatch(attempt, name, store, spooling.pack(limit, attempt.startedAt));
         return new BatchWriter({ bounds, oneSignal, start });
       }),
     publish(receipt, spool, turn) {

@@ -95,7 +95,9 @@ export async function* contentsOf(
   for (const whole of receipts) {
     const own = wanted && [...ordinalsIn([whole])].filter((ordinal) => wanted.has(ordinal));
     if (own?.length === 0) continue;
-    const all = inFiles ? undefined : await (whole.kept ? readKept(spool, whole.name) : undeliveredRecords({ spool, fetch }, whole));
+    const all = inFiles
+      ? undefined
+      : await (whole.kept ? readKept(spool, whole.name) : undeliveredRecords({ spool, fetch }, whole));
     const records = wanted ? all?.filter(({ ordinal }) => wanted.has(ordinal)) : all;
     const part = own && { records: records?.length ?? own.length, held: whole.held && encodeOrdinals(own) };
     const transformedBy = whole.kept?.transformed === false ? undefined : { revision, sink };
