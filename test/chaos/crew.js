@@ -1,63 +1,139 @@
 // Three worker processes, which are killed and paused at random.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 const SIZE = 3;
+const INVOCATIONS_AT_ONCE = 6;
+/** A worker does not live long enough for optimised code to repay its compilation. */
+const FLAGS = (process.env.CHAOS_FLAGS ?? '--no-opt --single-threaded-gc --min-semi-space-size=16').split(' ');
+
+class Worker {
+  /** `starting`, `working`, `paused` or `ended`. */
+  state = 'starting';
+  /** The invocations that it has in hand, by their ids. */
+  invocations = new Map();
+  #child;
+  #note;
+  #serial = 0;
+
+  constructor(program, settings, note) {
+    this.#child = fork(program, [JSON.stringify(settings)], { execArgv: FLAGS, silent: true });
+    this.#note = (...words) => note(`worker ${this.#child.pid}`, ...words);
+    for (const stream of [this.#child.stdout, this.#child.stderr]) stream.on('data', this.#note);
+    this.#child.on('message', ({ ready, id, failed }) => {
+      if (!ready) this.#end(id, failed);
+      else if (this.state === 'starting') this.state = 'working';
+    });
+    this.ended = once(this.#child, 'exit').then(([status, signal]) => {
+      this.#note('ends with', signal ?? status);
+      this.state = 'ended';
+      for (const id of this.invocations.keys()) this.#end(id, true);
+      return signal ?? status;
+    });
+  }
+
+  /** Resolves to whether it succeeded. `onPause` is called if the worker is paused meanwhile. */
+  invoke(name, input, onPause) {
+    const id = this.#serial++;
+    if (name !== 'ping') this.#note('begins', id, name, JSON.stringify(input));
+    this.#child.send({ id, name, input }, () => undefined);
+    return new Promise((resolve) => this.invocations.set(id, { name, resolve, onPause }));
+  }
+
+  kill() {
+    this.state = 'ended';
+    this.#child.kill('SIGKILL');
+    return this.ended;
+  }
+
+  pause() {
+    this.#note('is paused');
+    this.state = 'paused';
+    this.#child.kill('SIGSTOP');
+    for (const { onPause } of this.invocations.values()) onPause?.();
+  }
+
+  resume() {
+    this.#note('goes on');
+    if (this.state === 'paused' && this.#child.kill('SIGCONT')) this.state = 'working';
+  }
+
+  #end(id, failed) {
+    if (this.invocations.get(id)?.name !== 'ping') this.#note(failed ? 'fails' : 'finishes', id);
+    this.invocations.get(id)?.resolve(!failed);
+    this.invocations.delete(id);
+  }
+}
 
 export class Crew {
   counts = { killed: 0, paused: 0 };
   /** The workers that ended by themselves, which none may. */
   crashes = [];
-  #workers = [];
+  #workers;
+  #program;
   #settings;
   #random;
-  #execArgv;
+  #note;
+  #stopped = false;
 
-  constructor(settings, random, { mutant }) {
-    this.#settings = settings;
-    this.#random = random;
-    this.#execArgv = mutant ? ['--import', new URL('mutant.js', import.meta.url).href] : [];
+  constructor(program, settings, random, note) {
+    [this.#program, this.#settings, this.#random, this.#note] = [program, settings, random, note];
+    this.#workers = Array.from({ length: SIZE }, () => this.#hire());
   }
 
-  async start() {
-    await Promise.all(Array.from({ length: SIZE }, (_, place) => this.#hire(place).ready));
+  get isIdle() {
+    return this.#workers.every(({ invocations }) => invocations.size === 0);
   }
 
-  /** One that is still starting is left alone, or a slow machine would get nothing done. */
-  disturb() {
-    const place = this.#random.below(SIZE);
-    const kill = this.#random() < 0.4 || process.platform === 'win32';
-    const pauseMs = 500 + this.#random.below(3000);
-    const worker = this.#workers[place];
-    if (!worker.working) return;
-    this.counts[kill ? 'killed' : 'paused']++;
-    worker.child.kill(kill ? 'SIGKILL' : 'SIGSTOP');
-    if (kill) return void this.#hire(place);
-    worker.working = false;
-    setTimeout(() => (worker.working = worker.child.kill('SIGCONT')), pauseMs).unref();
+  /** Has any worker do it, as soon as there is one. Resolves to whether it succeeded. */
+  async invoke(name, input, onPause) {
+    const free = () => this.#working().filter(({ invocations }) => invocations.size < INVOCATIONS_AT_ONCE);
+    while (!this.#stopped && free().length === 0) await sleep(50);
+    return !this.#stopped && this.#random.pick(free()).invoke(name, input, onPause);
   }
 
-  /** From now on they only finish what is open. */
-  calm() {
-    for (const { child, ready } of this.#workers) void ready.then(() => child.connected && child.send('calm'));
+  /** Resolves once each worker that runs has had its turn on the processor. */
+  async ping() {
+    await Promise.all(
+      this.#working().map((worker) => new Promise((paused) => worker.invoke('ping', {}, paused).then(paused))),
+    );
+  }
+
+  async started() {
+    while (this.#workers.some(({ state }) => state === 'starting')) await sleep(50);
+  }
+
+  /** Strikes a worker that has a message in hand, and says whether there was one. A pause lasts until `until` resolves. */
+  strike(kill, until) {
+    const busy = this.#working().filter(({ invocations }) => [...invocations.values()].some(({ onPause }) => onPause));
+    const worker = this.#random.pick(busy);
+    if (!worker) return false;
+    if (kill || process.platform === 'win32') {
+      this.counts.killed++;
+      void worker.kill();
+      this.#workers[this.#workers.indexOf(worker)] = this.#hire();
+    } else {
+      this.counts.paused++;
+      worker.pause();
+      void until().then(() => worker.resume());
+    }
+    return true;
   }
 
   async stop() {
-    await Promise.all(this.#workers.map(({ child, ended }) => (child.kill('SIGKILL'), ended)));
+    this.#stopped = true;
+    await Promise.all(this.#workers.map((worker) => worker.kill()));
   }
 
-  #hire(place) {
-    const settings = {
-      ...this.#settings,
-      seed: this.#random.below(2 ** 31),
-      skew: this.#random.below(120_000) - 60_000,
-    };
-    const child = fork(new URL('worker.js', import.meta.url), [JSON.stringify(settings)], { execArgv: this.#execArgv });
-    const ended = once(child, 'exit').then(([status, signal]) => {
-      if (signal !== 'SIGKILL') this.crashes.push(`A worker ended with ${signal ?? status}.`);
-    });
-    const worker = { child, ended, working: false };
-    worker.ready = Promise.race([once(child, 'message').then(() => (worker.working = true)), ended]);
-    return (this.#workers[place] = worker);
+  #working() {
+    return this.#workers.filter(({ state }) => state === 'working');
+  }
+
+  #hire() {
+    const skew = this.#random.below(120_000) - 60_000;
+    const worker = new Worker(this.#program, { ...this.#settings, skew }, this.#note);
+    void worker.ended.then((how) => how === 'SIGKILL' || this.crashes.push(`A worker ended with ${how}.`));
+    return worker;
   }
 }

@@ -39,6 +39,22 @@ export function judgeLines(sink, lines, generations, kinds) {
   ];
 }
 
+/** Each line must be there as often as it is owed. Those that are `optional` may be there once more. */
+export function judgeCounts(sink, lines, owed, optional = []) {
+  const surplus = new Map();
+  const add = (list, step) => list.forEach((line) => surplus.set(line, (surplus.get(line) ?? 0) + step));
+  add(lines, 1);
+  add(owed, -1);
+  for (const line of optional) if (surplus.get(line) > 0) add([line], -1);
+  const known = new Set([...owed, ...optional]);
+  const those = (test) => [...surplus].filter(([line, count]) => test(count, known.has(line))).map(([line]) => line);
+  return Object.entries({
+    'Duplicates in': those((count, isKnown) => count > 0 && isKnown),
+    'Lost from': those((count) => count < 0),
+    'Strangers in': those((count, isKnown) => !isKnown),
+  }).flatMap(([what, found]) => none(`${what} ${sink}`, found));
+}
+
 export function judgeRequests(sink, requests, alarms) {
   const bodies = new Map();
   const reused = requests.filter(({ key, body }) => (bodies.get(key) ?? bodies.set(key, body).get(key)) !== body);
@@ -103,24 +119,6 @@ export function judgePipeline({ generations, archive, siem, requests, letters, s
       ...differs(`The count of files in ${name}`, sinks[name].files, files),
       ...none(`Staging left in ${name}`, staged),
     ]),
-  ];
-}
-
-/** `planted` maps each name to the status that it should have. */
-export function judgeScan({ planted, rows, view }) {
-  const toReview = [...planted.values()].filter((status) => status === 'review').length;
-  const found = new Map(rows.map(({ name, status }) => [name, status]));
-  return [
-    ...differs("The number of the scan's rows", rows.length, planted.size),
-    ...none(
-      'Wrong or missing rows',
-      [...planted]
-        .filter(([name, status]) => found.get(name) !== status)
-        .map(([name]) => `${name}: ${found.get(name)}`),
-    ),
-    ...differs('objects.listed', view.objects.listed, planted.size),
-    ...differs('objects.checked', view.objects.checked, planted.size),
-    ...differs('objects.to_review', view.objects.to_review, toReview),
   ];
 }
 

@@ -8,7 +8,7 @@ import { startReceiver } from '../support/receiver.js';
 import { contentsOf, differs, judgeLines, judgeRequests, none } from './oracle.js';
 import { startProxy } from './proxy.js';
 
-/** The chance in each step, of which a second has eight. */
+/** The chance in each of a round's steps. */
 const CHANCES = { spell: 0.05, change: 0.12, consumer: 0.25 };
 const FILE_NAME = /\d{8}T\d{6}Z-[\da-f-]{36}\.jsonl/;
 
@@ -29,9 +29,10 @@ function consume(root) {
 export async function startTroubledSinks({ random, faults, azurite, service }) {
   const [relay, recoded] = await Promise.all([startReceiver(), startReceiver()]);
   const vault = { status: 200, container: (await service.createContainer('vault')).containerClient };
-  const proxy = await startProxy(azurite.endpoints.blob, {
-    next: () => (vault.status === 200 ? faults.next() : { fault: String(vault.status) }),
-  });
+  const proxy = await startProxy(
+    azurite.endpoints.blob,
+    faults.unless(() => vault.status !== 200 && { fault: String(vault.status) }),
+  );
   const root = mkdtempSync(join(tmpdir(), 'blobsieve-chaos-'));
   for (const name of ['out', 'taken']) mkdirSync(join(root, name));
 
@@ -84,7 +85,7 @@ export async function startTroubledSinks({ random, faults, azurite, service }) {
         if (left <= 0) target.status = 200;
         if (left > 0 || random() >= CHANCES.spell) continue;
         target.status = random.pick(target === vault ? [403, 503] : [401, 404, 503]);
-        spells.set(target, 8 + random.below(40));
+        spells.set(target, 5 + random.below(25));
         facts.spells++;
       }
       if (random() < CHANCES.consumer) {

@@ -3,22 +3,44 @@ import { gzipSync } from 'node:zlib';
 
 export const KINDS = ['alarm', 'plain', 'noise'];
 
+export const textOf = (lines) => `${lines.join('\n')}\n`;
+
+/**
+ * `encode` is given an object's lines as `pieces`, one for each time that it was written. Only where a record is a line can
+ * a bad one be passed over.
+ */
 const ENCODINGS = [
-  (lines) => `${lines.join('\n')}\n`,
-  (lines) => gzipSync(`${lines.join('\n')}\n`),
-  (lines) => `{"records":[${lines.join(',')}]}`,
+  { encode: (pieces) => textOf(pieces.flat()), byLine: true },
+  { encode: (pieces) => gzipSync(textOf(pieces.flat())), byLine: true },
+  { encode: (pieces) => `{"records":[${pieces.flat().join(',')}]}` },
 ];
+
+/** Gives a function that makes so many records, each with an id of its own. */
+export function recordMaker(random) {
+  let id = 0;
+  return (count) =>
+    Array.from({ length: count }, () =>
+      JSON.stringify({ id: id++, kind: random.pick(KINDS), text: 'x'.repeat(random.below(300)) }),
+    );
+}
+
+/** A large object is read in several batches, and so can be committed part of the way through. */
+export const recordCount = (random, large) => (large ? 700 + random.below(700) : 3 + random.below(40));
 
 export class Writer {
   /** Each is one object's content from its creation to its replacement: `{ lines, bad, replaced }`. */
   generations = [];
   #container;
   #random;
+  #encodings;
+  #lines;
   #blocks = new Map();
   #appends = new Map();
   #serial = 0;
 
-  constructor(container, random) {
+  constructor(container, random, encodings = ENCODINGS) {
+    this.#encodings = encodings;
+    this.#lines = recordMaker(random);
     this.#container = container;
     this.#random = random;
   }
@@ -34,14 +56,10 @@ export class Writer {
 
   /** Ends the lines that appends have left unfinished. */
   async finish() {
-    for (const [name, { rest }] of this.#appends) if (rest) await this.#appendText(name, rest);
-  }
-
-  #lines(count) {
-    const random = this.#random;
-    return Array.from({ length: count }, () =>
-      JSON.stringify({ id: this.#serial++, kind: random.pick(KINDS), text: 'x'.repeat(random.below(300)) }),
-    );
+    for (const [name, generation] of this.#appends) {
+      if (generation.rest) await this.#appendText(name, generation.rest);
+      generation.rest = '';
+    }
   }
 
   #generation(more) {
@@ -53,24 +71,21 @@ export class Writer {
   async #create(name) {
     const random = this.#random;
     if (this.#blocks.has(name)) this.#blocks.get(name).replaced = true;
-    const encoding = random.below(ENCODINGS.length);
-    const generation = this.#generation({
-      name,
-      encoding,
-      lines: this.#lines(random() < 0.15 ? 4000 + random.below(3000) : 3 + random.below(40)),
-    });
-    if (encoding < 2 && random() < 0.3) generation.bad.push(`{"broken":${this.#serial++},}`);
-    this.#blocks.set(name, generation);
+    const encoding = random.pick(this.#encodings);
+    const lines = this.#lines(recordCount(random, this.#blocks.size === 0 || random() < 0.1));
+    const bad = encoding.byLine && random() < 0.3 ? [`{"broken":${this.#serial++},}`] : [];
+    const pieces = [lines.toSpliced(2, 0, ...bad)];
+    this.#blocks.set(name, this.#generation({ name, encoding, lines, bad, pieces }));
     await this.#grow(name, 0);
   }
 
   /** Uploads the object again, with `count` more records. */
   async #grow(name, count) {
-    const generation = this.#blocks.get(name);
-    generation.lines.push(...this.#lines(count));
-    const { lines, bad, encoding } = generation;
-    const content = ENCODINGS[encoding]([...lines.slice(0, 2), ...bad, ...lines.slice(2)]);
-    await this.#container.getBlockBlobClient(name).uploadData(Buffer.from(content));
+    const { lines, pieces, encoding } = this.#blocks.get(name);
+    const more = this.#lines(count);
+    lines.push(...more);
+    if (count > 0) pieces.push(more);
+    await this.#container.getBlockBlobClient(name).uploadData(Buffer.from(await encoding.encode(pieces)));
   }
 
   /** Stops anywhere in the last line. */

@@ -5,27 +5,9 @@ import { ZipFile } from 'yazl';
 import { MAX_ARCHIVE_ENTRIES } from '../../shared/formats/limits.js';
 import { readObject } from '../../shared/formats/read.js';
 import { readRecords } from '../../shared/formats/stream.js';
+import { tar, tarEntry } from '../support/tar.js';
 import { avroFile } from './containers.js';
 import { chunkedSource, lines, read, readInAppends, readInSegments, settingsOf } from './read.js';
-
-function tarEntry(name, content, type = '0') {
-  const bytes = Buffer.from(content);
-  const header = Buffer.alloc(512);
-  header.write(name.slice(0, 100));
-  header.write(`${bytes.length.toString(8).padStart(11, '0')} ${'0'.repeat(11)} ${' '.repeat(8)}${type}`, 124);
-  header.write('ustar\x0000', 257);
-  header.write(
-    `${header
-      .reduce((sum, byte) => sum + byte)
-      .toString(8)
-      .padStart(6, '0')}\0`,
-    148,
-  );
-  const entry = Buffer.concat([header, bytes, Buffer.alloc(-bytes.length & 511)]);
-  return name.length > 100 ? Buffer.concat([tarEntry('././@LongLink', `${name}\0`, 'L'), entry]) : entry;
-}
-
-const tar = (files) => Buffer.concat([...Object.entries(files).map((file) => tarEntry(...file)), Buffer.alloc(1024)]);
 
 function zip(files, options) {
   const archive = new ZipFile();
