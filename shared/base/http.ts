@@ -1,6 +1,7 @@
 // One HTTP exchange, with nothing in between: no redirects, no inflating, and the path sent exactly as it is given.
 import http, { type Agent, type IncomingMessage } from 'node:http';
 import https from 'node:https';
+import type { OnReadOpts, Socket } from 'node:net';
 import { finished } from 'node:stream';
 import { borrowBuffer, freeBuffer, BUFFER_SIZE, returnBuffer } from './buffers.js';
 import { lengthOf } from './chunks.js';
@@ -18,6 +19,22 @@ export interface Exchange {
 const CONNECT_MS = 7000;
 const POOL = { keepAlive: true, timeout: CONNECT_MS };
 const agents = { http: new http.Agent(POOL), https: new https.Agent(POOL) };
+
+/** These versions are known to give a body in copies, so that what the socket read is not needed once it is parsed. */
+const PARSER_COPIES = parseInt(process.versions.node) <= 24;
+
+/**
+ * Every socket reads into this one buffer. By itself, Node reads 64 KiB at a time, each into new memory, and a download
+ * then costs over twice the CPU. A socket with `onread` emits no data, which the HTTP client listens for.
+ */
+const onread: OnReadOpts = {
+  buffer: Buffer.allocUnsafeSlow(BUFFER_SIZE),
+  callback(this: Socket, length, buffer) {
+    this.emit('data', buffer.subarray(0, length));
+    return true;
+  },
+};
+const READING = PARSER_COPIES ? { onread } : {};
 
 /** The proxy that `HTTPS_PROXY` and `NO_PROXY` choose for a URL. */
 function proxyFor({ protocol, hostname }: URL, env = process.env): string | undefined {
@@ -55,6 +72,7 @@ export class Wire {
     const { protocol, hostname, port } = this.#url;
     return new Promise((resolve, reject) => {
       const request = (protocol === 'https:' ? https : http).request({
+        ...READING,
         ...this.#trust,
         agent: this.#agent,
         host: hostname.startsWith('[') ? hostname.slice(1, -1) : hostname,
@@ -90,8 +108,8 @@ export async function bytesOf(response: IncomingMessage): Promise<Buffer> {
 
 export const textOf = async (response: IncomingMessage): Promise<string> => (await bytesOf(response)).toString();
 
-/** These versions are known to give a body in copies, so that what the socket read is not needed once it is parsed. */
-const PARSER_COPIES = parseInt(process.versions.node) <= 24;
+/** A piece of this size is handed on as it came, and not gathered with others. */
+const LARGE_PIECE = BUFFER_SIZE / 8;
 
 /**
  * A body in pieces of up to `BUFFER_SIZE`, each valid until the next is asked for. The socket goes on filling the next
@@ -109,13 +127,7 @@ export async function* bodyOf(response: IncomingMessage): AsyncGenerator<Uint8Ar
     response.pause();
     wake();
   });
-  const { socket } = response;
-  // This listener follows the parser's. Once the reply is complete, the socket may carry another, whose parser comes later.
-  const parsed = (bytes: Buffer): void => void (response.complete || freeBuffer(bytes));
-  const listening = PARSER_COPIES && !response.complete;
-  if (listening) socket.on('data', parsed);
   finished(response, (error) => {
-    if (listening) socket.off('data', parsed);
     end = { error: error ?? undefined };
     wake();
   });
@@ -124,7 +136,8 @@ export async function* bodyOf(response: IncomingMessage): AsyncGenerator<Uint8Ar
       if (!end && waiting < BUFFER_SIZE) await new Promise<void>((resolve) => (wake = resolve));
       let piece = arrived.shift();
       if (!piece) continue;
-      if (arrived.length > 0 && piece.length + arrived[0].length <= BUFFER_SIZE) {
+      const large = piece.length >= LARGE_PIECE;
+      if (!large && arrived.length > 0 && piece.length + arrived[0].length <= BUFFER_SIZE) {
         buffer ??= borrowBuffer();
         let filled = piece.copy(buffer);
         freeBuffer(piece);
@@ -138,6 +151,7 @@ export async function* bodyOf(response: IncomingMessage): AsyncGenerator<Uint8Ar
       waiting -= piece.length;
       response.resume();
       yield piece;
+      if (large) freeBuffer(piece);
     }
     if (end.error) throw end.error;
   } finally {

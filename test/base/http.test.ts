@@ -50,5 +50,9 @@ test.each(['http', 'https'])(
       expect(hashOf(await bytesOf(await get(path)))).toBe(hashOf(content));
     }
     expect(connections).toBe(1);
+
+    // Sockets share the buffer that they read into.
+    const together = await Promise.all([1, 2, 3].map(async () => hashOf(await bytesOf(await get('/sized')))));
+    expect(together).toEqual(Array(3).fill(hashOf(content)));
   },
 );

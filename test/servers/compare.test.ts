@@ -29,7 +29,12 @@ async function putInS3(Bucket, Key, Body, ContentEncoding) {
   if (!Key.includes('parts')) return client.putObject({ Bucket, Key, Body, ContentEncoding });
   const { UploadId } = await client.createMultipartUpload({ Bucket, Key });
   const { ETag } = await client.uploadPart({ Bucket, Key, UploadId, PartNumber: 1, Body });
-  return client.completeMultipartUpload({ Bucket, Key, UploadId, MultipartUpload: { Parts: [{ ETag, PartNumber: 1 }] } });
+  return client.completeMultipartUpload({
+    Bucket,
+    Key,
+    UploadId,
+    MultipartUpload: { Parts: [{ ETag, PartNumber: 1 }] },
+  });
 }
 
 beforeAll(async () => {
@@ -48,7 +53,11 @@ beforeAll(async () => {
   addresses.folder = workspace.path('files');
   for (const [side, objects] of Object.entries(SIDES)) {
     await mapConcurrently(Object.entries(objects), 4, async ([name, content]) => {
-      const [key, bytes, contentEncoding] = [`${side}/${name}`, Buffer.from(content), name === 'encoded' ? 'gzip' : undefined];
+      const [key, bytes, contentEncoding] = [
+        `${side}/${name}`,
+        Buffer.from(content),
+        name === 'encoded' ? 'gzip' : undefined,
+      ];
       workspace.write(`files/${key}`, bytes);
       gcs.put('records', key, bytes, { contentEncoding, composite: name.includes('parts') });
       await putInS3(s3.bucket, key, bytes, contentEncoding);
@@ -70,13 +79,34 @@ test.each([
   ['folder', 'gcs', 'needed'],
 ])('%s is compared with %s, reading as %s', async (a, b, read) => {
   const stores = [`${addresses[a]}/a`, `${addresses[b]}/b`];
-  const { status, json, stderr } = await workspace.run(['compare', ...stores, '--read', read, '--report', 'r.jsonl', '--json']);
+  const { status, json, stderr } = await workspace.run([
+    'compare',
+    ...stores,
+    '--read',
+    read,
+    '--report',
+    'r.jsonl',
+    '--json',
+  ]);
   expect([status, json], stderr).toEqual([1, { same: 9, different: 3, only_in_a: 1, only_in_b: 1, unverified: 0 }]);
   const lines = workspace.read('r.jsonl').trimEnd().split('\n');
-  expect(lines.map((line) => JSON.parse(line).name).sort()).toEqual(['extra', 'flipped', 'longer', 'lost', 'parts-flipped']);
+  expect(lines.map((line) => JSON.parse(line).name).sort()).toEqual([
+    'extra',
+    'flipped',
+    'longer',
+    'lost',
+    'parts-flipped',
+  ]);
 });
 
 test('objects that share no kind of hash are unverified unless they are read', async () => {
-  const { json } = await workspace.run(['compare', `${addresses.s3}/a`, `${addresses.gcs}/b`, '--read', 'never', '--json']);
+  const { json } = await workspace.run([
+    'compare',
+    `${addresses.s3}/a`,
+    `${addresses.gcs}/b`,
+    '--read',
+    'never',
+    '--json',
+  ]);
   expect(json).toEqual({ same: 8, different: 2, only_in_a: 1, only_in_b: 1, unverified: 2 });
 });
