@@ -1,10 +1,12 @@
 // Amazon S3, and the one action of its token service that we use, as their API references describe them. It checks
 // signatures with code of its own, and takes buckets in the path.
 import { createHash, createHmac, randomUUID } from 'node:crypto';
+import { crc32 } from 'node:zlib';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 
 const md5 = (bytes) => createHash('md5').update(bytes).digest();
+const crc = (bytes) => Buffer.from(crc32(bytes).toString(16).padStart(8, '0'), 'hex').toString('base64');
 const escaped = (text) => String(text).replace(/[&<>"]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 const tags = (fields) =>
   Object.entries(fields)
@@ -127,8 +129,16 @@ function completeUpload(bucket, key, id, { headers, body }, repeat) {
   if (named.length === 0) return s3Error(400, 'MalformedXML');
   if (parts.some((part, n) => !part || md5(part).toString('hex') !== named[n][2])) return s3Error(400, 'InvalidPart');
   if (parts.slice(0, -1).some((part) => part.length < 5 * 2 ** 20)) return s3Error(400, 'EntityTooSmall');
+  const bytes = Buffer.concat(parts);
+  const sums = Array.from(`${body}`.matchAll(/<ChecksumCRC32>(.*?)</g), ([, sum]) => sum);
+  const { 'x-amz-checksum-algorithm': algorithm, 'x-amz-checksum-type': type = 'COMPOSITE' } = upload.checksum ?? {};
+  if (sums.some((sum, n) => !algorithm || sum !== crc(parts[n]))) return s3Error(400, 'InvalidPart');
+  if (algorithm && type === 'COMPOSITE' && sums.length < parts.length) return s3Error(400, 'InvalidRequest');
+  if ((headers['x-amz-checksum-crc32'] ?? crc(bytes)) !== crc(bytes)) return s3Error(400, 'BadDigest');
+  if ((headers['x-amz-checksum-type'] ?? type) !== type) return s3Error(400, 'BadDigest');
+  const checksums = type === 'FULL_OBJECT' && { 'x-amz-checksum-crc32': crc(bytes), 'x-amz-checksum-type': type };
   const etag = `${md5(Buffer.concat(parts.map(md5))).toString('hex')}-${parts.length}`;
-  bucket.objects.set(key, { bytes: Buffer.concat(parts), etag, modified: upload.started, headers: upload.headers });
+  bucket.objects.set(key, { bytes, etag, checksums, modified: upload.started, headers: upload.headers });
   bucket.uploads.delete(id);
   bucket.completed.add(id);
   return done;
@@ -139,8 +149,15 @@ function changeUpload(bucket, key, request, repeat) {
   if (method === 'POST' && query.has('uploads')) {
     const UploadId = `${randomUUID()}.+/=`;
     const kept = Object.entries(headers).filter(([name]) => /^(x-amz-meta-|content-type)/.test(name));
-    bucket.uploads.set(UploadId, { key, parts: new Map(), started: Date.now(), headers: Object.fromEntries(kept) });
-    return [200, document('InitiateMultipartUploadResult', tags({ Key: key, UploadId }))];
+    const checksum = Object.fromEntries(Object.entries(headers).filter(([name]) => name.startsWith('x-amz-checksum-')));
+    bucket.uploads.set(UploadId, {
+      key,
+      parts: new Map(),
+      started: Date.now(),
+      checksum,
+      headers: Object.fromEntries(kept),
+    });
+    return [200, document('InitiateMultipartUploadResult', tags({ Key: key, UploadId })), checksum];
   }
   const id = query.get('uploadId');
   if (id === null) return s3Error(501, 'NotImplemented');
@@ -149,6 +166,10 @@ function changeUpload(bucket, key, request, repeat) {
   if (method === 'DELETE') return (bucket.uploads.delete(id), [204]);
   if ((headers['content-md5'] ?? md5(body).toString('base64')) !== md5(body).toString('base64'))
     return s3Error(400, 'BadDigest');
+  const sum = headers['x-amz-checksum-crc32'];
+  if ((sum !== undefined) !== 'x-amz-checksum-algorithm' in bucket.uploads.get(id).checksum)
+    return s3Error(400, 'InvalidRequest');
+  if ((sum ?? crc(body)) !== crc(body)) return s3Error(400, 'BadDigest');
   bucket.uploads.get(id).parts.set(query.get('partNumber'), body);
   return [200, '', { etag: `"${md5(body).toString('hex')}"` }];
 }

@@ -53,6 +53,18 @@ describe.each([
     await expect(statWith({ secret_access_key: 'other' })).rejects.toThrow('secret access key is not the one');
   });
 
+  it('writes a CRC-32 only to a service that checks it, in one part or several', async () => {
+    const { store } = await makeBench();
+    for (const [key, size] of Object.entries({ first: 9, small: 9, large: 65 * 2 ** 20 })) {
+      const bytes = Buffer.alloc(size, '123456789');
+      const staged = await store.stage(key, [bytes], 'text/plain');
+      expect('crc32' in JSON.parse(staged.handle)).toBe(name === 'MinIO' && key !== 'first');
+      expect(await store.publish(staged)).toBe('published');
+      expect((await contentOf(store, key)).equals(bytes)).toBe(true);
+    }
+    expect((await store.stat('small')).crc32).toBe(name === 'MinIO' ? 'y/Q5Jg==' : undefined);
+  });
+
   it.runIf(name === 'MinIO')('gives the stored checksums, and no MD5 for an encrypted object', async () => {
     const { store, put } = await makeBench();
     const digest = (algorithm) => createHash(algorithm).update('123456789').digest('base64');

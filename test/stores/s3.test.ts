@@ -279,7 +279,33 @@ describe('publishing', () => {
     expect([await store.publish(await stage()), bucket.uploads.size]).toEqual(['published', 0]);
   });
 
+  it('has the service check and keep a CRC-32, once it knows that the service does', async () => {
+    const sums = [];
+    s3.fault = ({ method, headers }) =>
+      void (method === 'PUT' && sums.push([headers['content-md5'], headers['x-amz-checksum-crc32']]));
+    for (const name of ['a', 'b'])
+      await store.publish(await store.stage(name, [Buffer.from('1234'), Buffer.from('56789')], 'text/plain'));
+    expect(sums).toEqual([
+      ['JfnnlDI7RTiF9RgfG2JNCw==', undefined],
+      [undefined, 'y/Q5Jg=='],
+    ]);
+    expect(await store.stat('b')).toMatchObject({ crc32: 'y/Q5Jg==' });
+  });
+
+  it.each([
+    ['{"v":1,"token":"t","parts":["25f9e794323b453885f5181f1b624d0b"],"id":"u"}', {}],
+    [
+      '{"v":2,"token":"t","parts":["25f9e794323b453885f5181f1b624d0b"],"crc32":{"whole":"y/Q5Jg==","parts":["y/Q5Jg=="]},"id":"u"}',
+      { 'x-amz-checksum-algorithm': 'CRC32', 'x-amz-checksum-type': 'FULL_OBJECT' },
+    ],
+  ])('completes an upload that was stored as %s', async (handle, checksum) => {
+    bucket.uploads.set('u', { key: 'a', parts: new Map([['1', Buffer.from('123456789')]]), checksum });
+    expect(await store.publish({ name: 'a', handle })).toBe('published');
+    expect(`${bucket.objects.get('a').bytes}`).toBe('123456789');
+  });
+
   it('uploads a large object in parts', async () => {
+    await stage();
     const bytes = Buffer.alloc(65 * 2 ** 20, randomBytes(1021));
     await store.publish(await store.stage('big', [bytes], 'text/plain'));
     expect(bucket.objects.get('big').etag).toMatch(/-2$/);

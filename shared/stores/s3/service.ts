@@ -115,7 +115,7 @@ export class S3Service {
     const pairs = Object.entries(request.query ?? {}).filter((pair): pair is [string, string] => pair[1] !== undefined);
     let headers: Record<string, string> = { host: url.host, ...request.headers };
     if (credentials) {
-      // A body that matters has its MD5 in a header, which is signed.
+      // A body that matters has its checksum in a header, which is signed.
       headers['x-amz-content-sha256'] = 'UNSIGNED-PAYLOAD';
       const signer = new SignatureV4({ service: 's3', region, credentials, sha256: Sha256, uriEscapePath: false });
       const { protocol, hostname } = url;
