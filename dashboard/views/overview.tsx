@@ -10,7 +10,7 @@ import type { Live } from '../live.js';
 import { Card, type Column, Count, Empty, Notice, State, DataTable, Trouble, When } from '../parts/display.js';
 import { percent, visible } from '../words.js';
 import { FiringNotice } from './alerts.js';
-import { Errors } from './errors.js';
+import { Errors, type LoggedError } from './errors.js';
 import { lagOf, type PipelineView } from './pipeline.js';
 
 type Scan = ScanView & { health: PipelineHealth };
@@ -53,6 +53,10 @@ const SCAN_COLUMNS: Column<Scan>[] = [
   { name: 'Checked', kind: 'number', cell: ({ objects }) => <Count of={objects.checked} /> },
   { name: 'To review', kind: 'number', cell: ({ objects }) => <Count of={objects.to_review} /> },
 ];
+
+/** An error that names a pipeline is here only because that pipeline is gone. */
+const endOfStray = ({ pipeline }: LoggedError): string | undefined =>
+  pipeline ? `pipeline ${pipeline} has been removed` : undefined;
 
 function Nothing({ project, revision }: Overview): JSX.Element {
   return (
@@ -139,7 +143,7 @@ export function ProjectOverview({
       )}
       {sections}
       {pipelines.length + scans.length === 0 && <p class="empty soft">No pipeline or scan fits that filter.</p>}
-      {strays.length > 0 && <Errors title="Other errors" errors={strays} />}
+      {strays.length > 0 && <Errors title="Other errors" errors={strays} endOf={endOfStray} />}
     </>
   );
 }

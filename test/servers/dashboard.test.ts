@@ -479,6 +479,7 @@ describe.skipIf(!browserPath)('the dashboard of a project in trouble', () => {
     await page.clock.install();
     await signIn(site.keys.admin);
     await shows(page.getByRole('heading', { level: 1 }), /^Nothing needs attention/);
+    await shows(page.getByRole('region', { name: 'Other errors' }), /Past.*pipeline vendor-export has been removed/s);
     await look('calm');
     // A browser without a screen hides no tab, so the page is given what a hidden one gets: the event, and no frames.
     await page.evaluate(() => {
