@@ -36,3 +36,24 @@ it.each(examples)('the example at $file:$line is valid', async ({ file, text, wh
 it.each(STARTER_STORES)('the starter for %s is valid, with no warning', (store) => {
   expect(checkConfig(starter(store))).toMatchObject({ errors: [], warnings: [] });
 });
+
+it('every link in the manual leads to a file, and to a heading in it', () => {
+  const prose = (path) => readFileSync(path, 'utf8').replace(/^ *```.*?^ *```/gms, '');
+  const anchorOf = ([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-');
+  const pages = ['CONTRIBUTING.md', ...files.filter((file) => file.endsWith('.md'))];
+  const links = pages.flatMap((page) =>
+    Array.from(prose(join(root, page)).matchAll(/\]\((?!https:)([^)#]*)#?([^)]*)\)/g), ([, file, anchor]) => ({
+      page,
+      target: join(root, file ? join(dirname(page), file) : page),
+      anchor,
+    })),
+  );
+  const leads = ({ target, anchor }) =>
+    existsSync(target) && (!anchor || Array.from(prose(target).matchAll(/^#+ (.*)/gm), anchorOf).includes(anchor));
+  expect(links.length).toBeGreaterThan(pages.length);
+  expect(links.filter((link) => !leads(link))).toEqual([]);
+});
