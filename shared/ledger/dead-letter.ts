@@ -24,8 +24,6 @@ export interface DeadLetter {
   content?: Buffer;
   /** `content` is only the start; the whole is still in the object. */
   truncated?: boolean;
-  /** The sink whose transform the record has been through. */
-  transformedBy?: { revision: number; sink: string };
   /** For a route's letter: the sinks that have the record, or are owed it, by other routes. */
   served?: string[];
   /** Only this sink is owed the record. */

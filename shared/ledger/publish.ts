@@ -28,6 +28,8 @@ export class Superseded extends Error {}
 
 /** A commit that is ready to be settled. */
 export interface PublishedCommit {
+  /** The id of the attempt that made it. */
+  winner: string;
   commit: StoredCommit;
   counts: Counts;
   handover?: Handover;
@@ -105,9 +107,10 @@ export class Publisher {
       }));
       await this.#handler.apply?.(effect, { job, id, ...own, published, letterFiles, ...fates, deliveries });
     }
-    if (deferred.length === 0) return { commit, counts, deliveries: [] };
+    const winner = this.#attempt.id;
+    if (deferred.length === 0) return { winner, commit, counts, deliveries: [] };
     await putHandover(this.#app, job, handover);
-    return { commit, counts, handover, deliveries: deliveryUnits(handover, head.kind, this.#delays) };
+    return { winner, commit, counts, handover, deliveries: deliveryUnits(handover, head.kind, this.#delays) };
   }
 
   async #commit(): Promise<StoredCommit> {
@@ -124,6 +127,7 @@ export class Publisher {
 
   /** Gives each receipt that has no result yet a turn, and records the results, also when ops storage fails midway. */
   async #publishAll(commit: StoredCommit, justMade: boolean): Promise<Record<number, PublishResult>> {
+    if (this.#record.head.committed !== this.#attempt.id) throw new Superseded();
     const known = this.#record.body.outcomes ?? {};
     const fresh: Record<number, PublishResult> = {};
     const pending = [...commit.receipts.entries()].filter(([index]) => !(index in known));
@@ -190,9 +194,12 @@ export class Publisher {
     if (failure && !(failure.error instanceof SpoolFailure)) {
       this.#log.error(reasonOf(failure.error), { node: `sink:${name}` });
       await sinkStates.failed(project, name, failure.error, { began });
-    } else if (pending?.retryAfterMs) this.#delays.set(name, pending.retryAfterMs);
-    else if (!failure && turn.slow && ended.size < receipts.length)
-      await sinkStates.change(project, name, ({ slow }) => (slow ? undefined : { slow: true }));
+    } else if (!failure && ended.size < receipts.length) {
+      if (pending?.retryAfterMs) this.#delays.set(name, pending.retryAfterMs);
+      const hint = turn.slow && !pending?.retryAfterMs ? 'slow' : 'behind';
+      if (!(await sinkStates.all(project, { maxAgeMs: RECENT_MS })).get(name)?.[hint])
+        await sinkStates.change(project, name, (state) => (state[hint] ? undefined : { [hint]: true }));
+    }
     return turn;
   }
 
@@ -205,10 +212,7 @@ export class Publisher {
     for (const ordinal of this.#handler.letteredIn?.(effect) ?? []) this.#lettered.add(ordinal);
     for (const [index, refusal] of refusals.entries()) {
       const { ordinal } = refusal;
-      const letter = refusalLetter({ handler: this.#handler, effect }, sink, refusal, {
-        revision: this.#record.head.revision as number,
-        sink,
-      });
+      const letter = refusalLetter({ handler: this.#handler, effect }, sink, refusal);
       if (index === 0) logLetter(this.#log, letter);
       letters.add({ ...letter, ordinal, ...(this.#lettered.has(ordinal) && { extra: true }) });
       this.#lettered.add(ordinal);

@@ -9,8 +9,11 @@ import type { Counts, MissingOutput, UnitHandler } from './unit.js';
 /** A receipt, as a commit stores it. */
 export interface SinkReceipt extends Receipt {
   sink: string;
-  /** The sink could not be written, so this is a file of its records in the spool, which `readKept` opens. */
-  kept?: { transformed: boolean };
+  /**
+   * The sink could not be written, so this is a file of its records in the spool, which `readKept` opens. 0.2.0 stored
+   * an object here.
+   */
+  kept?: true | object;
 }
 
 export function ordinalsIn(receipts: readonly Receipt[]): Set<number> {
@@ -69,20 +72,13 @@ export interface CommitOrigin {
   effect: unknown;
 }
 
-/** A sink as one revision has it. */
-export interface SinkAt {
-  revision: number;
-  sink: string;
-}
-
 export function refusalLetter(
   { handler, effect }: CommitOrigin,
   sink: string,
   { ordinal, packed, ...words }: RefusedRecord,
-  transformedBy: SinkAt | undefined,
 ): DeadLetter {
   const object = handler.objectOf?.(effect, ordinal);
-  return { node: `sink:${sink}`, holds: 'record', ...words, object, content: packed, transformedBy };
+  return { node: `sink:${sink}`, holds: 'record', ...words, object, content: packed };
 }
 
 export const lossOf = (location: string, { records }: Receipt): string =>

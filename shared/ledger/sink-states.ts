@@ -34,9 +34,15 @@ export interface SinkState {
   recoveredAt?: number;
   /** It works, but so slowly that readers do not wait for it. */
   slow?: boolean;
+  /** It answers quickly, and still leaves a backlog: it confirms late, or takes less than is read. */
+  behind?: boolean;
   /** Readers have stopped at its `max_backlog`, and are to be woken when there is room. */
   full?: boolean;
 }
+
+/** Whether reading on would add to the sink's backlog. */
+export const gathersBacklog = (state: SinkState | undefined): boolean =>
+  Boolean(state?.trouble ?? state?.slow ?? state?.behind);
 
 /** The wait after the nth failure in a row, or the longer one that the service has asked for. */
 export function waitAfter(failures: number, error: unknown): number {

@@ -17,7 +17,6 @@ import type { SinkReceipt } from './receipts.js';
 import type { LedgerServices } from './services.js';
 import { RECENT_MS } from './sink-states.js';
 import type { StoredCommit } from './unit-record.js';
-import type { WriterOptions } from './unit.js';
 
 const LETTERS_LOGGED = 3;
 const MOST_LETTER_FILES = 50;
@@ -90,10 +89,9 @@ export class Staging {
     return this.#letters.files >= MOST_LETTER_FILES;
   }
 
-  /** One segment writes a sink one way: the options of the first call count. */
-  async writer(name: string, options: WriterOptions = {}): Promise<SinkWriter> {
+  async writer(name: string): Promise<SinkWriter> {
     let opened = this.#writers.get(name);
-    if (!opened) this.#writers.set(name, (opened = this.#atSink(name, () => this.#openOrKeep(name, options))));
+    if (!opened) this.#writers.set(name, (opened = this.#atSink(name, () => this.#openOrKeep(name))));
     this.#usedSinks = true;
     return (await opened).writer;
   }
@@ -145,20 +143,20 @@ export class Staging {
     await Promise.allSettled([...this.#writers.values()].map(async (opened) => (await opened).writer.abort()));
   }
 
-  async #openOrKeep(name: string, { transformed = false }: WriterOptions): Promise<OpenWriter> {
+  async #openOrKeep(name: string): Promise<OpenWriter> {
     const { project, revision } = this.#unit;
     if (revision === undefined) throw new BlobsieveError('usage', `A unit with no revision cannot write to ${name}.`);
     if (await this.#mustKeep(name, revision))
-      return { name, writer: keptWriter(this.attempt, name, this.spool), kept: { transformed } };
+      return { name, writer: keptWriter(this.attempt, name, this.spool), kept: true };
     const sink = await this.#app.connectors.sink(project, revision, name);
-    return { name, sink, writer: await this.#open(sink, name, transformed) };
+    return { name, sink, writer: await this.#open(sink, name) };
   }
 
   /** Whatever a unit writes to a sink comes through here, and so through the sink's steps. */
-  async #open(sink: Sink, name: string, transformed: boolean): Promise<SinkWriter> {
+  async #open(sink: Sink, name: string): Promise<SinkWriter> {
     const { project, revision } = this.#unit;
     const open = (): SinkWriter => sink.open(this.attempt, this.spool);
-    const transform = transformed ? undefined : await this.#app.flows.ofSink(project, revision as number, name);
+    const transform = await this.#app.flows.ofSink(project, revision as number, name);
     if (!transform) return open();
     return TransformingWriter.open(open, transform, {
       failed: (record, ordinal, failure) =>

@@ -1,21 +1,18 @@
-// One worker's time with one unit: the attempts that it makes, and every change that it makes to the unit's record.
+// One worker's time with one unit: the attempts that it makes, from joining the unit to leaving it.
 import { randomUUID } from 'node:crypto';
-import { mapConcurrently } from '../base/concurrency.js';
 import type { Log } from '../base/log.js';
 import type { Spool } from '../base/spool.js';
-import { TABLES } from '../ops/names.js';
 import type { Attempt, SinkWriter } from '../sinks/sink.js';
 import type { DeadLetter } from './dead-letter.js';
-import { handoverWrite, withinRoom } from './deliveries/handover.js';
-import { clearLeftovers, leftoversWrite, trimSpool, type Leftovers } from './leftovers.js';
+import { clearLeftovers, leftoversWrite, type Leftovers } from './leftovers.js';
 import { logOf } from './letter-index.js';
 import { sendMessage, type UnitMessage } from './messages.js';
 import { Publisher, SPOOLED_COMMIT, Superseded } from './publish.js';
 import type { LedgerServices } from './services.js';
+import { clearAfterSettling, fencedLeftovers, finishSettling, settle } from './settling.js';
 import { Staging } from './staging.js';
-import { countingWrites } from './totals.js';
-import { openingWrite, type StoredCommit, type UnitHead, type UnitRecord } from './unit-record.js';
-import type { AppliedCommit, Commit, DeliveryTarget, Job, UnitHandler, UnitWork, WriterOptions } from './unit.js';
+import type { StoredCommit, UnitHead, UnitRecord } from './unit-record.js';
+import type { AppliedCommit, Commit, DeliveryTarget, Job, UnitHandler, UnitWork } from './unit.js';
 
 export const HEARTBEAT_MS = 10_000;
 const BUSY_MS = 3 * HEARTBEAT_MS;
@@ -27,21 +24,10 @@ const RUN_MS = 7 * 60_000;
 const RIVAL_ATTEMPTS = 4;
 /** Upkeep enqueues a unit that has slept this long, in case whoever should have woken it has died. */
 const LONGEST_SLEEP_MS = 24 * 3_600_000;
-/** What a transaction of 100 writes has room for, beside the unit, its totals and its fenced attempts. */
-export const MOST_SPAWNED = 90;
 
 /** The commit's condition. */
 function mayCommit(head: UnitHead, attempt: Attempt): boolean {
   return head.committed === undefined && head.attempts.some(({ id }) => id === attempt.id);
-}
-
-/** Sends the messages that a settled unit still owes, and deletes it if it is closed. */
-export async function finishSettling({ ops }: Pick<LedgerServices, 'ops'>, record: UnitRecord): Promise<void> {
-  const { job, head } = record;
-  await mapConcurrently(head.unsent ?? [], 8, ({ id, queue, delayMs }) =>
-    sendMessage(ops, queue, { job, unit: id, turn: 0 }, delayMs),
-  );
-  if (head.closed) await record.remove();
 }
 
 export class UnitRun implements UnitWork<unknown, unknown> {
@@ -101,8 +87,8 @@ export class UnitRun implements UnitWork<unknown, unknown> {
     return this.#staging.full || this.#app.clock.now() >= Math.min(this.#endsAt, this.attempt.startedAt + SEGMENT_MS);
   }
 
-  writer(sink: string, options?: WriterOptions): Promise<SinkWriter> {
-    return this.#staging.writer(sink, options);
+  writer(sink: string): Promise<SinkWriter> {
+    return this.#staging.writer(sink);
   }
 
   takeOutput(): ReturnType<Staging['takeOutput']> {
@@ -184,8 +170,8 @@ export class UnitRun implements UnitWork<unknown, unknown> {
   }
 
   /**
-   * Leaves the unit open for another message, which it sends unless the delay is endless. It fences this worker's attempt unless that has
-   * committed, and does nothing to a unit that others have moved on.
+   * Leaves the unit open for another message, which it sends unless the delay is endless. It fences this worker's attempt
+   * unless that has committed, and does nothing to a unit that others have moved on.
    */
   async leave(delayMs: number, note: (head: UnitHead) => Partial<UnitHead>): Promise<void> {
     const { ops, clock } = this.#app;
@@ -228,68 +214,18 @@ export class UnitRun implements UnitWork<unknown, unknown> {
 
   /** Resolves to whether this worker goes on with the next segment. */
   async #publishAndSettle(own?: Pick<AppliedCommit, 'heldRows'>, spool?: Spool): Promise<boolean> {
-    const { ops, clock, env, telemetry } = this.#app;
-    const winner = this.#record.head.committed;
-    const publisher = new Publisher(this.#app, this.#record, this.#handler, this.log, spool);
-    const { commit, counts, handover, deliveries } = await publisher.run(own);
+    const { clock, telemetry } = this.#app;
+    const published = await new Publisher(this.#app, this.#record, this.#handler, this.log, spool).run(own);
     // Alerts that this segment raised are open units before it stops being one.
     await telemetry.flush();
 
-    const closed = commit.next === undefined;
+    const { commit } = published;
     const staging = this.#newStaging(commit.moveTo?.revision);
-    const spoolGoes = commit.usedSpool && !commit.keepSpool && !handover;
-    const leftovers = (head: UnitHead): Leftovers[] => [
-      ...head.attempts
-        .filter(({ id }) => id !== winner || spoolGoes)
-        .map((attempt) => ({ ...this.#leftovers(attempt), won: attempt.id === winner })),
-      ...(commit.release ?? []).map((released) => ({
-        ...released,
-        ...{ won: true, unpublished: released.sinks.length > 0, fencedAt: clock.now() },
-      })),
-    ];
-    const leftOver = leftovers(this.#record.head);
-    await this.#record.update(async (head) => {
-      if (head.committed !== winner) return undefined;
-      const now = clock.now();
-      const targets = new Map(Object.entries(head.targets ?? {}));
-      const aimed = deliveries.map((unit) => ({ ...unit, target: targets.get(unit.payload.sink) ?? unit.target }));
-      const spawn = [...commit.spawn, ...withinRoom(aimed, Math.max(1, MOST_SPAWNED - commit.spawn.length))];
-      const invocation = env.BLOBSIEVE_INVOCATION;
-      return {
-        head: {
-          ...head,
-          ...this.#busy(),
-          ...commit.moveTo,
-          ...{
-            committed: undefined,
-            unwritable: undefined,
-            targets: undefined,
-            tries: 0,
-            lastError: undefined,
-            waiting: undefined,
-          },
-          segment: head.segment + 1,
-          attempts: closed ? [] : [staging.attempt],
-          closed,
-          unsent: spawn.map(({ id, queue = 'work', delayMs }) => ({ id: id as string, queue, delayMs })),
-        },
-        body: { payload: commit.next },
-        also: [
-          ...(await countingWrites(ops.table(TABLES.units), this.job, counts, { now, invocation })),
-          ...spawn.map((unit) => openingWrite(this.job, unit.id as string, unit, now)),
-          ...(handover ? [handoverWrite(this.job, handover)] : []),
-          ...leftovers(head).map((item) => leftoversWrite(this.job, item)),
-        ],
-      };
-    });
+    const leftovers = await settle(this.#app, this.#record, published, { ...this.#busy(), attempt: staging.attempt });
     this.#staging = staging;
     this.#mayHaveCommitted = false;
     await finishSettling(this.#app, this.#record);
-    await mapConcurrently(leftOver, 2, (item) => clearLeftovers(this.#app, this.job, item));
-    if (handover && commit.usedSpool) {
-      const done = commit.receipts.filter((receipt) => !handover.receipts.includes(receipt));
-      await trimSpool(this.#app, this.job.project, handover.attempt.id, done);
-    }
+    await clearAfterSettling(this.#app, this.#record, published, leftovers);
 
     if (!mayCommit(this.#record.head, staging.attempt)) return false;
     if (clock.now() >= this.#endsAt) {
@@ -307,7 +243,7 @@ export class UnitRun implements UnitWork<unknown, unknown> {
   }
 
   #leftovers(attempt: Attempt): Leftovers {
-    return { attempt, revision: this.revision, sinks: this.#record.head.sinks, fencedAt: this.#app.clock.now() };
+    return fencedLeftovers(this.#record.head, attempt, this.#app.clock.now());
   }
 
   #newStaging(revision = this.revision): Staging {

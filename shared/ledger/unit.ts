@@ -63,11 +63,6 @@ export interface Commit<Payload, Effect> {
   release?: { attempt: Attempt; revision: number; sinks: string[] }[];
 }
 
-export interface WriterOptions {
-  /** The records have been through the sink's transform already. */
-  transformed?: boolean;
-}
-
 /** A unit, while one worker works on it. */
 export interface UnitWork<Payload, Effect> {
   readonly job: Job;
@@ -89,7 +84,7 @@ export interface UnitWork<Payload, Effect> {
   readonly due: boolean;
 
   /** The current segment's writer for a sink of the configuration. If the sink is down, the records wait for it. */
-  writer(sink: string, options?: WriterOptions): Promise<SinkWriter>;
+  writer(sink: string): Promise<SinkWriter>;
   /** Finishes the writers, and leaves the publishing of their output to the handler. See `Commit.keepSpool`. */
   takeOutput(): Promise<{ receipts: Receipt[]; refused: number[] }>;
   /** Adds a dead letter to the current segment. */

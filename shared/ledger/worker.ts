@@ -6,10 +6,11 @@ import { keepLetters } from './letter-index.js';
 import { parseMessage, sendMessage } from './messages.js';
 import { Superseded } from './publish.js';
 import type { LedgerServices } from './services.js';
+import { finishSettling } from './settling.js';
 import { reasonOf, waitAfter } from './sink-states.js';
 import { SinkFailure, StagingVanished } from './staging.js';
 import { UnitRecord } from './unit-record.js';
-import { finishSettling, HEARTBEAT_MS, UnitRun } from './unit-run.js';
+import { HEARTBEAT_MS, UnitRun } from './unit-run.js';
 import type { UnitHandler, UnitHandlers, Wait } from './unit.js';
 
 const MOST_TRIES = 5;

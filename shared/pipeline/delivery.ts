@@ -26,7 +26,7 @@ export interface RecordSource {
 /** One record of a replay. `feedReplayed` fills in what became of it. */
 export interface ReplayedRecord {
   /** What its letter says, which a new letter for it says too. */
-  letter: RecordSource & Pick<DeadLetter, 'served' | 'only' | 'extra' | 'transformedBy'>;
+  letter: RecordSource & Pick<DeadLetter, 'served' | 'only' | 'extra'>;
   fate?: 'delivered' | 'dropped' | 'dead_lettered';
   reached?: string[];
 }

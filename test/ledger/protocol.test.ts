@@ -1,7 +1,8 @@
 // Stops a worker after each of its effects in turn. Whether it then dies or wakes up late, the result is the same.
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { pipelineJob } from '../../shared/ledger/jobs.js';
 import { prune } from '../../shared/ledger/upkeep.js';
+import { UnitRun } from '../../shared/ledger/unit-run.js';
 import { handlePoison } from '../../shared/ledger/worker.js';
 import { TABLES } from '../../shared/ops/names.js';
 import { createContainer, createTestApp } from '../support/app.js';
@@ -97,6 +98,34 @@ describe('a worker', { timeout: 600_000 }, () => {
       gate.open();
       await stalled;
     });
+  });
+
+  test('that stalls before settling, and learns of the next segment by its heartbeat, leaves that alone', async () => {
+    const harness = await prepare();
+    await harness.sync('logs');
+    const [message] = await harness.messages();
+    const begin = vi.spyOn(UnitRun.prototype, 'begin');
+    const first = harness.instance();
+    let wake;
+    vi.spyOn(first.telemetry, 'flush').mockImplementationOnce(() => new Promise((resolve) => (wake = resolve)));
+    const stalled = harness.deliver(message, first);
+    await vi.waitUntil(() => wake, 60_000);
+    const [run] = begin.mock.contexts;
+    begin.mockRestore();
+
+    let staged;
+    const second = gated(
+      harness.instance(),
+      (effect) => (staged ||= effect === 'stage') && effect === 'BlobsieveUnits',
+    );
+    const committed = harness.deliver(message, second.app, true);
+    await second.reached;
+    await run.heartbeat();
+    wake();
+    await stalled;
+    second.open();
+    await committed;
+    await expectExactlyOnce(harness);
   });
 
   test('that races others for one unit gives the result of one', async () => {

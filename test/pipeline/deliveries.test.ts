@@ -152,6 +152,29 @@ test('a slow sink gives up its turn, and the rest goes on its own queue', async 
   expect(await scene.status()).toMatchObject(ALL_DELIVERED);
 });
 
+test('reading stops at max_backlog behind a sink that answers quickly, and still cannot keep up', async () => {
+  const { receiver, clock, configure, write, sync, deliver, messages, sink, status, drain, app, project } =
+    await folderScene(azurite);
+  const hook = await receiver(200);
+  hook.before = () => void clock.advance(200);
+  await configure({ siem: hook.sink({ batch: { record_count: 1 }, max_backlog: 20 }) });
+  write('in/a.jsonl', numbered(0, 60));
+  await sync('logs');
+  await deliver((await messages())[0]);
+  const deliveries = await messages();
+  write('in/b.jsonl', numbered(60, 61));
+  await sync('logs');
+  await deliver((await messages())[0]);
+  expect(await sink('siem')).toMatchObject({ state: 'behind', backlog: { full: true } });
+  expect(await status()).toMatchObject({ records: { read: 60 }, warnings: [expect.stringContaining('max_backlog')] });
+
+  for (const message of deliveries) await deliver(message);
+  await drain({ forMs: 1000 });
+  expect(hook.lines()).toEqual(sorted(numbered(0, 61)));
+  await keepUp(app);
+  expect([...(await app.sinkStates.all(project)).values()]).toEqual([{ name: 'siem' }]);
+});
+
 test('a backlog goes on the bulk queue, and a fresh file does not', async () => {
   const { configure, folder, write, sync, app } = await folderScene(azurite);
   const depths = () => Promise.all(['work', 'bulk'].map((name) => app.ops.queue(`blobsieve-${name}`).depth()));
@@ -190,6 +213,19 @@ describe('a backlog is taken at once', () => {
     await now();
     expect([linesIn('instead'), await spool()]).toEqual([numbered(0, 10), []]);
     expect(await status()).toMatchObject(ALL_DELIVERED);
+  });
+
+  test.each(['siem', 'renamed'])('by %s, through the steps and id_field that it has gained', async (name) => {
+    const wrap = { rename: { n: 'n.wrapped' } };
+    const { hook, out, configure, api, now } = await blockedSiem({ transform: [wrap] });
+    await configure({ out, [name]: hook.sink({ transform: [wrap, { set: { seen: true } }], id_field: 'id' }) });
+    hook.status = 200;
+    if (name !== 'siem') await api('POST', 'deliveries/redirect', { from: 'siem', to: name });
+    await now();
+    const records = hook.lines().map((line) => JSON.parse(line));
+    const id = expect.stringMatching(/^[0-9a-f]{32}$/);
+    expect(records).toEqual(numbered(0, 10).map((_, n) => ({ n: { wrapped: n }, seen: true, id })));
+    expect(new Set(records.map((record) => record.id)).size).toBe(10);
   });
 
   test('when a secret is set, also one that was missing', async () => {

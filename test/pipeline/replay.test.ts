@@ -209,12 +209,15 @@ test("a refused record goes through its sink's transform again only when that ha
   await run('logs');
   await api('POST', 'dead-letters/replay', {});
   await now();
-  await configure({ siem: hook.sink({ transform: [{ drop: ['bad'] }] }) });
+  await configure({ siem: hook.sink({ transform: [wrap], id_field: 'id' }) });
+  await api('POST', 'dead-letters/replay', {});
+  await now();
+  await configure({ siem: hook.sink({ transform: [{ drop: ['bad', 'id'] }] }) });
   await api('POST', 'dead-letters/replay', {});
   await now();
   const sent = hook.requests.map(({ body }) => JSON.parse(body));
   const n = { wrapped: 1 };
-  expect(sent).toEqual([{ n, bad: true }, { n, bad: true }, { n }]);
+  expect(sent).toEqual([{ n, bad: true }, { n, bad: true }, { n, bad: true, id: expect.any(String) }, { n }]);
 });
 
 test('waiting letters are counted exactly behind more than a thousand newer files', async () => {

@@ -7,7 +7,7 @@ import { addCounts, jobKey, jobOf, jobPartitions } from '../jobs.js';
 import { eachUnit, enqueueAgain, type FoundUnit } from '../open-units.js';
 import { backlogOf, type SinkReceipt } from '../receipts.js';
 import type { LedgerServices } from '../services.js';
-import { RECENT_MS } from '../sink-states.js';
+import { gathersBacklog, RECENT_MS } from '../sink-states.js';
 import { TOTALS_KEY, totalsOf } from '../totals.js';
 import { HEAD_COLUMNS, headOf, headWrite, UNIT_KEY, unitAddress, UnitRecord, type UnitHead } from '../unit-record.js';
 import type { Counts, DeliveryTarget, Job, Wait } from '../unit.js';
@@ -92,7 +92,7 @@ export async function waitForRoom(
   sinks: readonly string[],
 ): Promise<Wait | undefined> {
   const states = await app.sinkStates.all(project, { maxAgeMs: RECENT_MS });
-  const behind = sinks.filter((sink) => states.get(sink)?.trouble ?? states.get(sink)?.slow);
+  const behind = sinks.filter((sink) => gathersBacklog(states.get(sink)));
   const [sink] = await fullSinks(app, project, behind);
   if (sink === undefined) return undefined;
   const { trouble } = await app.sinkStates.change(project, sink, ({ full }) => (full ? undefined : { full: true }));
@@ -152,8 +152,8 @@ export async function retarget(
 }
 
 /**
- * For the upkeep. It gives a try at each troubled sink to the delivery that has slept longest, so that a batch which always fails
- * cannot hold the others up, and wakes those that a dying worker has left asleep.
+ * For the upkeep. It gives a try at each troubled sink to the delivery that has slept longest, so that a batch which
+ * always fails cannot hold the others up, and wakes those that a dying worker has left asleep.
  */
 export async function watchSinks(app: Dependencies, project: string): Promise<void> {
   const { sinkStates, clock, configurations } = app;
@@ -161,9 +161,12 @@ export async function watchSinks(app: Dependencies, project: string): Promise<vo
   if (states.size === 0) return;
   const deliveries = await findDeliveries(app, project);
   const sinks = (await configurations.current(project).catch(() => undefined))?.config.sinks;
-  for (const { name, trouble } of states.values()) {
+  for (const { name, trouble, behind } of states.values()) {
     const own = deliveries.filter(({ head }) => head.target?.sink === name);
     const asleep = own.filter(({ head }) => head.waiting?.sink === name && !head.worker);
+    // What a paused pipeline has left must not keep the others from reading for a sink that keeps up.
+    if (behind && own.every(({ head }) => head.waiting?.paused))
+      await sinkStates.change(project, name, () => ({ behind: undefined }));
     if (sinks && !Object.hasOwn(sinks, name)) {
       if (own.length === 0) await sinkStates.forget(project, name);
     } else if (!trouble) await mapConcurrently(asleep, 8, (unit) => enqueueAgain(app, unit));

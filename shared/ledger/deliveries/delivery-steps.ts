@@ -2,19 +2,18 @@
 import { decodeOrdinals, encodeOrdinals } from '../../base/ordinals.js';
 import { packRecord, unpackRecord } from '../../formats/records.js';
 import type { Receipt, RefusedRecord, SinkWriter } from '../../sinks/sink.js';
-import type { DeadLetter } from '../dead-letter.js';
 import { addCounts } from '../jobs.js';
 import { spoolOf, trimSpool } from '../leftovers.js';
 import { publishTurn, type TurnLimits } from '../publish-turn.js';
-import { arrivalCounts, backlogCounts, backlogIn, lettersForMissing, lossOf } from '../receipts.js';
-import { ordinalsIn, refusalLetter, type SinkReceipt } from '../receipts.js';
+import { arrivalCounts, backlogCounts, backlogIn, lossOf, ordinalsIn, type SinkReceipt } from '../receipts.js';
 import type { LedgerServices } from '../services.js';
 import { SinkFailure } from '../staging.js';
 import type { Commit, Counts, UnitHandler, UnitWork, Wait } from '../unit.js';
 import { announceRoom } from './control.js';
-import { closeHandover, endDelivery, missingFromSpool, readHandover, refusedSoFar } from './handover.js';
+import { DeliveryLetters } from './delivery-letters.js';
+import { closeHandover, endDelivery, missingFromSpool, readHandover } from './handover.js';
 import type { DeliveryPayload, Handover, Restaged } from './handover.js';
-import { canPublish, contentsOf, needsTransform, type DeliveryContents, type StagedOutput } from './staged-output.js';
+import { canPublish, contentsOf, type DeliveryContents, type StagedOutput } from './staged-output.js';
 
 const TURN: TurnLimits = { slowMs: 5000, longestMs: 5000, graceMs: Infinity };
 /** About how much is staged again, or made into dead letters, in one step. */
@@ -34,12 +33,11 @@ export class DeliverySteps {
   /** That of the unit which made the commit. */
   readonly #handler: UnitHandler;
   #handover!: Handover;
+  #letters!: DeliveryLetters;
   /** The receipts of `payload.restaged`. */
   #restaged: { attempt: string; receipts: SinkReceipt[] } | undefined;
-  /** What the step in hand has done so far. */
+  /** What the step in hand has counted so far. */
   #counts: Counts = {};
-  #refused = new Set<number>();
-  #lettered: Set<number> | undefined;
 
   constructor(app: LedgerServices, unit: DeliveryWork, handler: UnitHandler) {
     this.#app = app;
@@ -78,9 +76,7 @@ export class DeliverySteps {
     const doubt = output.receipts[0].kept ? '' : ' If a try arrived without an answer, a replay duplicates it.';
     const reason = `Its delivery to sink ${unit.payload.sink} was abandoned.${doubt}`;
     for await (const contents of this.#contents(output)) {
-      const { receipt, records } = contents;
-      if (!records) await this.#loseAll(receipt, reason);
-      for (const record of records ?? []) await this.#refuse({ ...record, reason }, contents.transformedBy);
+      await this.#letters.giveUp(contents, reason);
       await unit.drain();
     }
     return this.#commit(output, output.receipts, { givenUp: true });
@@ -123,7 +119,7 @@ export class DeliverySteps {
         continue;
       }
       if (end.warning) unit.log.warn(end.warning, { node });
-      for (const refusal of end.refusals) await this.#refuse(refusal, { revision, sink: name });
+      for (const refusal of end.refusals) await this.#letters.refuse(refusal);
       addCounts(this.#counts, arrivalCounts(name, receipt, end, end.refusals.length));
       outputs.push([name, location, ...receipt.ordinals]);
       await unit.drain();
@@ -139,20 +135,18 @@ export class DeliverySteps {
 
   async #restage(output: StagedOutput, revision: number): Promise<boolean> {
     const unit = this.#unit;
-    const { job } = unit;
     const { sink, restaged: earlier } = unit.payload;
-    for await (const { receipt, records, transformedBy: by } of this.#contents(output)) {
-      const transformed = records && by && !(await needsTransform(this.#app, job.project, by, { revision, sink }));
-      const writer = await unit.writer(sink, { transformed });
+    const writer = await unit.writer(sink);
+    for await (const { receipt, records } of this.#contents(output)) {
       if (!records) await this.#readAgain(receipt, writer);
       for (const { ordinal, packed } of records ?? []) {
         const reason = writer.write(unpackRecord(packed), ordinal);
-        if (reason !== undefined) await this.#refuse({ ordinal, packed, reason }, by);
+        if (reason !== undefined) await this.#letters.refuse({ ordinal, packed, reason });
       }
       await unit.drain();
     }
     const { receipts, refused } = await unit.takeOutput();
-    for (const ordinal of refused) this.#refused.add(ordinal);
+    this.#letters.countAsRefused(refused);
     if (receipts.length === 0) return this.#commit(output, output.receipts, { givenUp: true });
     await unit.spool.put(RECEIPTS_KEY, Buffer.from(JSON.stringify(receipts)));
     this.#restaged = { attempt: unit.attempt.id, receipts: receipts as SinkReceipt[] };
@@ -166,7 +160,7 @@ export class DeliverySteps {
     const unit = this.#unit;
     const reason = `It was staged for sink ${unit.payload.first} before that changed, and could not be made again.`;
     const unread = ordinalsIn([receipt]);
-    for (const letter of await this.#lettersFor(receipt, reason)) {
+    for (const letter of await this.#letters.forMissing(receipt, reason)) {
       const misfits: RefusedRecord[] = [];
       const read = await this.#handler.readAgain?.(unit.job, letter, {
         write(record, ordinal) {
@@ -177,55 +171,16 @@ export class DeliverySteps {
         drain: () => unit.drain(),
       });
       if (!read) unit.deadLetter(letter);
-      for (const misfit of misfits) await this.#refuse(misfit);
+      for (const misfit of misfits) await this.#letters.refuse(misfit);
     }
-    for (const ordinal of unread) this.#refused.add(ordinal);
+    this.#letters.countAsRefused(unread);
   }
 
-  /** A lost file's records become dead letters: themselves where they are still in the spool, and else their place. */
   async #lose(output: StagedOutput, reason: string): Promise<void> {
-    addCounts(this.#counts, { [`sink.${this.#unit.payload.sink}.lost`]: 1 });
-    for await (const { receipt, records, transformedBy } of contentsOf(this.#app, this.#unit.job.project, output)) {
-      if (!records) await this.#loseAll(receipt, reason);
-      for (const record of records ?? []) await this.#refuse({ ...record, reason }, transformedBy);
-    }
-  }
-
-  async #loseAll(receipt: Receipt, reason: string): Promise<void> {
-    for (const letter of await this.#lettersFor(receipt, reason)) this.#unit.deadLetter(letter);
-    for (const ordinal of ordinalsIn([receipt])) this.#refused.add(ordinal);
-  }
-
-  async #lettersFor(receipt: Receipt, reason: string): Promise<DeadLetter[]> {
     const { job, payload } = this.#unit;
-    const { effect, revision } = this.#handover;
-    const missing = {
-      job,
-      revision,
-      first: payload.first,
-      sink: payload.sink,
-      reason,
-      lettered: await this.#alreadyLettered(),
-    };
-    return lettersForMissing({ handler: this.#handler, effect }, receipt, missing);
-  }
-
-  async #refuse(refusal: RefusedRecord, transformedBy?: DeliveryContents['transformedBy']): Promise<void> {
-    const { payload } = this.#unit;
-    const { effect } = this.#handover;
-    const lettered = await this.#alreadyLettered();
-    const letter = refusalLetter({ handler: this.#handler, effect }, payload.sink, refusal, transformedBy);
-    this.#unit.deadLetter(lettered.has(refusal.ordinal) ? { ...letter, extra: true } : letter);
-    lettered.add(refusal.ordinal);
-    this.#refused.add(refusal.ordinal);
-  }
-
-  async #alreadyLettered(): Promise<Set<number>> {
-    if (this.#lettered) return this.#lettered;
-    const { job, payload } = this.#unit;
-    const lettered = decodeOrdinals(payload.refused, await refusedSoFar(this.#app, job, this.#handover));
-    for (const ordinal of this.#handler.letteredIn?.(this.#handover.effect) ?? []) lettered.add(ordinal);
-    return (this.#lettered = lettered);
+    addCounts(this.#counts, { [`sink.${payload.sink}.lost`]: 1 });
+    for await (const contents of contentsOf(this.#app, job.project, output))
+      await this.#letters.giveUp(contents, reason);
   }
 
   /** Also counts what had arrived of a batch that is now taken apart. */
@@ -261,13 +216,13 @@ export class DeliverySteps {
         ...payload,
         ...backlog,
         ...{ left: encodeOrdinals(left), restaged, outputs: news.outputs ?? payload.outputs },
-        refused: encodeOrdinals(decodeOrdinals(payload.refused, this.#refused)),
+        refused: this.#letters.refused,
         unpublished: payload.unpublished || (news.givenUp && !earlier && !done[0].kept),
       },
       keepSpool: news.restaged !== undefined,
       release: released.map(({ attempt, revision, sinks }) => ({ attempt, revision, sinks })),
     };
-    [this.#counts, this.#refused] = [{}, new Set()];
+    this.#counts = {};
     const goesOn = await unit.commit(commit);
     const unneeded = restaged ? [] : (output.from?.receipts ?? done);
     await trimSpool(this.#app, unit.job.project, handover, unneeded);
@@ -275,9 +230,11 @@ export class DeliverySteps {
   }
 
   async #load(): Promise<Handover> {
+    if (this.#handover as Handover | undefined) return this.#handover;
     const { job, payload } = this.#unit;
-    const handover = (this.#handover as Handover | undefined) ?? (await readHandover(this.#app, job, payload.handover));
+    const handover = await readHandover(this.#app, job, payload.handover);
     if (!handover) throw missingFromSpool(payload.handover);
+    this.#letters = new DeliveryLetters(this.#app, this.#unit, handover, this.#handler);
     return (this.#handover = handover);
   }
 

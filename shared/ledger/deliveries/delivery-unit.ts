@@ -2,9 +2,9 @@
 import { SpoolFailure } from '../leftovers.js';
 import { Superseded } from '../publish.js';
 import type { LedgerServices } from '../services.js';
+import { MOST_SPAWNED } from '../settling.js';
 import { reasonOf, type SinkState, type SinkTrouble } from '../sink-states.js';
 import { SinkFailure, StagingVanished } from '../staging.js';
-import { MOST_SPAWNED } from '../unit-run.js';
 import type { AppliedCommit, DeliveryTarget, UnitHandler, UnitHandlers, Wait } from '../unit.js';
 import { DeliverySteps, PublishFailure, type DeliveryEffect, type DeliveryWork } from './delivery-steps.js';
 import { readHandover, withinRoom, type DeliveryPayload } from './handover.js';

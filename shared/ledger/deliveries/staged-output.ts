@@ -5,15 +5,22 @@ import type { SinkSettings } from '../../config/sinks.js';
 import { batchFetcher } from '../../sinks/batch-files.js';
 import { undeliveredRecords } from '../../sinks/delivery.js';
 import { isObjectSink, type ObjectSinkSettings } from '../../sinks/object/kind.js';
+import { sinkKindOf } from '../../sinks/open.js';
 import type { Attempt } from '../../sinks/sink.js';
 import { containerOf } from '../../stores/open.js';
 import { storePrefix } from '../../stores/prefix.js';
 import { spoolOf } from '../leftovers.js';
-import { ordinalsIn, type SinkAt, type SinkReceipt } from '../receipts.js';
+import { ordinalsIn, type SinkReceipt } from '../receipts.js';
 import type { LedgerServices } from '../services.js';
 import { readKept, type PackedRecord } from './kept-records.js';
 
 type Dependencies = Pick<LedgerServices, 'sealed' | 'connectors' | 'configurations'>;
+
+/** A sink as one revision has it. */
+interface SinkAt {
+  revision: number;
+  sink: string;
+}
 
 /** The receipts of one attempt for one sink. They are all of kept records, or none is. */
 export interface StagedOutput extends SinkAt {
@@ -27,30 +34,18 @@ export interface StagedOutput extends SinkAt {
 export interface DeliveryContents {
   receipt: SinkReceipt;
   records?: PackedRecord[];
-  /** The sink whose transform they have been through. */
-  transformedBy?: SinkAt;
 }
 
 const settingsOf = async ({ configurations }: Dependencies, project: string, { revision, sink }: SinkAt) =>
   (await configurations.at(project, revision)).sinks[sink];
 
-const transformOf = (settings: SinkSettings | undefined): string | undefined => JSON.stringify(settings?.transform);
+/** Whether the newer sink has steps that the older one's records have not been through. They may mask. */
+const gainsTransform = (older: SinkSettings, newer: SinkSettings): boolean =>
+  newer.transform !== undefined && JSON.stringify(newer.transform) !== JSON.stringify(older.transform);
 
-/**
- * Whether records that have been through the transform of `by` must go through that of `to`. A sink never transforms a
- * record twice, whatever it is called by now, and another sink's transform is never left out, since it may mask.
- */
-export async function needsTransform(app: Dependencies, project: string, by: SinkAt, to: SinkAt): Promise<boolean> {
-  if (by.sink === to.sink) return false;
-  const [had, wanted] = await Promise.all([by, to].map(async (at) => transformOf(await settingsOf(app, project, at))));
-  return wanted !== undefined && wanted !== had;
-}
-
-/** Whether the two have a transform, and the same one. */
-export async function sameTransform(app: Dependencies, project: string, one: SinkAt, other: SinkAt): Promise<boolean> {
-  const [a, b] = await Promise.all([one, other].map(async (at) => transformOf(await settingsOf(app, project, at))));
-  return a !== undefined && a === b;
-}
+/** A kind that writes the id itself does so as it sends. */
+const gainsId = (older: SinkSettings, newer: SinkSettings): boolean =>
+  !sinkKindOf(newer).writesId && newer.id_field !== undefined && newer.id_field !== older.id_field;
 
 /** `undefined` when the settings cannot be opened, as after the removal of their secret. */
 async function identityOf({ connectors }: Dependencies, project: string, settings: ObjectSinkSettings) {
@@ -72,8 +67,9 @@ export async function canPublish(
   if (output.receipts[0].kept) return false;
   if (output.revision === to.revision && output.sink === to.sink) return true;
   const [older, newer] = await Promise.all([settingsOf(app, project, output), settingsOf(app, project, to)]);
-  if (older.type !== newer.type || (await needsTransform(app, project, output, to))) return false;
-  if (!isObjectSink(older) || !isObjectSink(newer)) return true;
+  if (older.type !== newer.type) return false;
+  if (!isObjectSink(older) || !isObjectSink(newer)) return !gainsTransform(older, newer) && !gainsId(older, newer);
+  if (output.sink !== to.sink && gainsTransform(older, newer)) return false;
   if (storePrefix(older) !== storePrefix(newer)) return false;
   const [was, is] = await Promise.all([identityOf(app, project, older), identityOf(app, project, newer)]);
   // In doubt the files stay where they are, since making them again could put them there twice.
@@ -87,7 +83,7 @@ export async function* contentsOf(
   output: StagedOutput,
   wanted?: ReadonlySet<number>,
 ): AsyncGenerator<DeliveryContents, void> {
-  const { attempt, receipts, from, revision, sink } = output;
+  const { attempt, receipts, from } = output;
   const inFiles = !receipts[0].kept && isObjectSink(await settingsOf(app, project, output));
   if (inFiles && from) return yield* contentsOf(app, project, from, ordinalsIn(receipts));
   const spool = spoolOf(app.sealed, project, attempt.id);
@@ -100,7 +96,6 @@ export async function* contentsOf(
       : await (whole.kept ? readKept(spool, whole.name) : undeliveredRecords({ spool, fetch }, whole));
     const records = wanted ? all?.filter(({ ordinal }) => wanted.has(ordinal)) : all;
     const part = own && { records: records?.length ?? own.length, held: whole.held && encodeOrdinals(own) };
-    const transformedBy = whole.kept?.transformed === false ? undefined : { revision, sink };
-    yield { receipt: { ...whole, ...part }, records, transformedBy };
+    yield { receipt: { ...whole, ...part }, records };
   }
 }

@@ -7,7 +7,7 @@ import { addCounts, jobKey } from '../jobs.js';
 import { waitingSchema, problemsOf } from '../problems.js';
 import { backlogIn, backlogOf, type Backlog } from '../receipts.js';
 import type { LedgerServices } from '../services.js';
-import type { SinkState } from '../sink-states.js';
+import { gathersBacklog, type SinkState } from '../sink-states.js';
 import type { Counts, Job, JobProgress, Waiting } from '../unit.js';
 import { findDeliveries, findUnsettled, totalsByJob, type DeliverySelection } from './control.js';
 
@@ -114,7 +114,7 @@ export function sinkStatuses(
     const opened = deliveries.filter(({ sink }) => sink === name).map((delivery) => delivery.opened);
     const { records, bytes } = backlogOf(totals, name);
     const most = mostBacklogOf(config, name);
-    const full = bytes >= most && Boolean(state?.trouble ?? state?.slow);
+    const full = bytes >= most && gathersBacklog(state);
     const oldest = opened.length > 0 ? isoTime(opened.reduce((a, b) => Math.min(a, b))) : undefined;
     return {
       name,

@@ -1,5 +1,4 @@
 // Replays the dead letters of one file under the current configuration, each from the node at which it failed.
-import { sameTransform } from '../../ledger/deliveries/staged-output.js';
 import { addCounts, alertsJob } from '../../ledger/jobs.js';
 import { letterIndex, type LetterEntry } from '../../ledger/letter-index.js';
 import { lettersOf, markDone, type ListedLetter } from '../../ledger/letters.js';
@@ -16,7 +15,7 @@ import { isPaused, PAUSED } from '../state.js';
 import { applyReplayDelivery, applyReplayToRows, lettersBehind, objectIn, recountReplay, uncounted } from './effect.js';
 import type { ReplayEffect } from './effect.js';
 import { LetterFeed } from './letter-feed.js';
-import { entryNode, flowThrough, pipelineIn, sinkIn, type ReplayRequest } from './nodes.js';
+import { entryNode, flowThrough, pipelineIn, type ReplayRequest } from './nodes.js';
 
 export const REPLAY = 'replay';
 const MOST_SPAWNED = 50;
@@ -99,28 +98,21 @@ async function replay(app: PipelineServices, unit: Work): Promise<boolean> {
   const settings = pipelineIn(config, job);
   const pipeline = settings && { project, revision, settings };
 
-  const entering: { letter: ListedLetter; node: string; transformed: boolean }[] = [];
+  const entering: { letter: ListedLetter; node: string }[] = [];
   for (const letter of selected.filter(({ position }) => !kept.has(position))) {
-    const { only, transformedBy: by, holds } = letter;
+    const { only, holds } = letter;
     const node = entryNode(config, job, letter.node, payload);
     const reachable = only === undefined || settings?.routes.some(({ to }) => to.includes(only));
     if (node === undefined || !reachable || holds === 'notice' || holds === 'message') kept.add(letter.position);
-    else {
-      const transformed =
-        by !== undefined && (await sameTransform(app, project, by, { revision, sink: sinkIn(node) as string }));
-      entering.push({ letter, node, transformed });
-    }
+    else entering.push({ letter, node });
   }
-  // A segment writes a sink one way, so the records that have been through its transform get one of their own.
-  const transformed = entering.length > 0 && entering.every((each) => each.transformed);
-  const now = entering.filter((each) => each.transformed === transformed && each.letter.holds !== 'object');
+  const now = entering.filter(({ letter }) => letter.holds !== 'object');
   now.sort((a, b) => (a.node < b.node ? -1 : a.node > b.node ? 1 : 0));
   const flow = flowThrough(
     [...new Set(now.map(({ node }) => node))],
     pipeline && { flow: app.flows.ofPipeline(pipeline), settings: pipeline.settings },
   );
-  const writing = { log: unit.log, drain: () => unit.drain(), deadLetter: unit.deadLetter.bind(unit) };
-  const delivery = await Delivery.open({ ...writing, writer: (sink) => unit.writer(sink, { transformed }) }, flow);
+  const delivery = await Delivery.open(unit, flow);
   const feed = new LetterFeed(app, unit, delivery, pipeline);
 
   const objects = entering.map(({ letter }) => letter).filter(({ holds }) => holds === 'object');
@@ -139,7 +131,8 @@ async function replay(app: PipelineServices, unit: Work): Promise<boolean> {
   await feed.flush();
 
   const done = taken.map(({ position }) => position);
-  const more = selected.some(({ position }) => !kept.has(position) && !done.includes(position));
+  const dealtWith = new Set([...kept, ...done]);
+  const more = selected.some(({ position }) => !dealtWith.has(position));
   const { shares, extra } = feed;
   const { id, startedAt: at } = unit.attempt;
   const effect: ReplayEffect = {
