@@ -1,5 +1,5 @@
 // One pass over a record, which visits only the fields that paths name and copies everything between them.
-import { isSpace, skipSpace, valueEnd } from '../../formats/json/walk.js';
+import { valueEnd } from '../../formats/json/walk.js';
 import type { SieveRecord } from '../../formats/record.js';
 import type { FieldEdit, FoundField } from '../step.js';
 import type { EditList } from './edit-list.js';
@@ -10,11 +10,20 @@ import { NO_BRANCH, PathTree } from './path-tree.js';
 const UNKNOWN = -1;
 const COMMA = 0x2c;
 
+/** Between the tokens of valid JSON, every byte up to this one is a space. */
+const SPACE = 0x20;
+
 /** The position after the last byte before `at` that is not a space. */
-function beforeSpace(bytes: Buffer, at: number): number {
-  while (isSpace(bytes[at - 1])) at--;
+const beforeSpace = (bytes: Buffer, at: number): number => {
+  while (bytes[at - 1] <= SPACE) at--;
   return at;
-}
+};
+
+/** A token must follow. */
+const afterSpace = (bytes: Buffer, at: number): number => {
+  while (bytes[at] <= SPACE) at++;
+  return at;
+};
 
 export class FieldPass implements FoundField {
   bytes!: Buffer;
@@ -78,26 +87,33 @@ export class FieldPass implements FoundField {
     /** Where the latest run of removed members starts. */
     let removed = UNKNOWN;
     let last = start + 1;
-    for (let more = bytes[skipSpace(bytes, last)] !== 0x7d; more;) {
+    for (let more = bytes[afterSpace(bytes, last)] !== 0x7d; more;) {
       let entry = this.#entry;
-      // Where the object's end is known, so is its last entry, and most members are passed by their key's length alone.
-      if (end !== UNKNOWN && removed === UNKNOWN && this.#keepsOthers) {
-        for (; entries[entry + 2] < limit; entry = entries[entry + 2]) {
-          const length = entries[entry + 1] - entries[entry];
-          if (length < 0 || (node.lengths & (1 << length)) !== 0) break;
-          anyStays = true;
-        }
+      // Where the object's end is known, so is its last entry, and the members that no path names need no visit.
+      const passing = end !== UNKNOWN && this.#keepsOthers && !node.open;
+      let branch = NO_BRANCH;
+      while (entry < limit) {
+        branch = node.branchOfKey(bytes, entries[entry], entries[entry + 1]);
+        if (branch !== NO_BRANCH || !passing) break;
+        if (removed !== UNKNOWN) edits.replace(removed, entries[entry] - 1, '');
+        removed = UNKNOWN;
+        anyStays = true;
+        entry = entries[entry + 2];
+      }
+      if (entry >= limit) {
+        this.#entry = entry;
+        last = beforeSpace(bytes, end - 1);
+        break;
       }
       const key = entries[entry];
       const next = entries[entry + 2];
       // The next entry may be of a later object in the same array, and then a brace comes before it.
       const comma = next < limit ? beforeSpace(bytes, entries[next] - 1) - 1 : start;
       more = bytes[comma] === COMMA;
-      const branch = node.branchOfKey(bytes, key, entries[entry + 1]);
       if (branch !== NO_BRANCH) node.met[branch] = object;
       this.keyStart = key - 1;
       this.keyEnd = Math.abs(entries[entry + 1]) + 1;
-      const value = skipSpace(bytes, skipSpace(bytes, this.keyEnd) + 1);
+      const value = afterSpace(bytes, afterSpace(bytes, this.keyEnd) + 1);
       const known = more ? beforeSpace(bytes, comma) : end === UNKNOWN ? UNKNOWN : beforeSpace(bytes, end - 1);
       const mark = edits.count;
       if (removed !== UNKNOWN) edits.replace(removed, key - 1, '');
@@ -123,7 +139,7 @@ export class FieldPass implements FoundField {
     let anyStays = false;
     let removed = UNKNOWN;
     let last = start + 1;
-    for (let index = 0, at = skipSpace(bytes, last); bytes[at] !== 0x5d; index++) {
+    for (let index = 0, at = afterSpace(bytes, last); bytes[at] !== 0x5d; index++) {
       const mark = edits.count;
       if (removed !== UNKNOWN) edits.replace(removed, at, '');
       this.keyStart = this.keyEnd = -1;
@@ -133,8 +149,8 @@ export class FieldPass implements FoundField {
       anyStays ||= stays;
       last = this.end;
       while (this.#entry < limit && entries[this.#entry] < last) this.#entry = entries[this.#entry + 2];
-      at = skipSpace(bytes, last);
-      if (bytes[at] === COMMA) at = skipSpace(bytes, at + 1);
+      at = afterSpace(bytes, last);
+      if (bytes[at] === COMMA) at = afterSpace(bytes, at + 1);
     }
     this.#close(removed, last, anyStays);
     return anyStays;
@@ -146,6 +162,6 @@ export class FieldPass implements FoundField {
     if (removed !== UNKNOWN) {
       this.#edits.replace(anyStays ? beforeSpace(bytes, beforeSpace(bytes, removed) - 1) : removed, last, '');
     }
-    this.end = skipSpace(bytes, last) + 1;
+    this.end = afterSpace(bytes, last) + 1;
   }
 }

@@ -25,8 +25,8 @@ export class PathTree {
   readonly fills: boolean;
   /** For each branch, the last object in which it was met. */
   readonly met: Float64Array;
-  /** A bit for each length that a key must have, modulo 32, to lead anywhere. */
-  readonly lengths: number;
+  /** A bit for each length that a key must have, modulo 32, to be a branch. */
+  readonly #lengths: number;
   readonly #keys: Buffer[];
   readonly #quoted: string[];
   readonly #indexes: number[];
@@ -45,16 +45,19 @@ export class PathTree {
     this.fills = progress.some(([at]) => 'fill' in targets[at].action && !targets[at].path.includes(ANY_FIELD));
     this.met = new Float64Array(this.names.length);
     this.#keys = this.names.map((name) => Buffer.from(name));
-    this.lengths = this.#keys.reduce((bits, { length }) => bits | (1 << length), this.open ? -1 : 0);
+    this.#lengths = this.#keys.reduce((bits, { length }) => bits | (1 << length), 0);
     this.#quoted = this.names.map((name) => JSON.stringify(name));
     this.#indexes = this.names.map((name) => (isIndex(name) ? Number(name) : -1));
   }
 
   /** The branch of the key whose text is `bytes[start..end)`. As in the member index, an escape makes `end` negative. */
   branchOfKey(bytes: Buffer, start: number, end: number): number {
+    if (end < 0) return this.names.length === 0 ? NO_BRANCH : this.names.indexOf(stringAt(bytes, start - 1));
+    return (this.#lengths & (1 << (end - start))) === 0 ? NO_BRANCH : this.#branchOfText(bytes, start, end - start);
+  }
+
+  #branchOfText(bytes: Buffer, start: number, length: number): number {
     const keys = this.#keys;
-    if (end < 0) return keys.length === 0 ? NO_BRANCH : this.names.indexOf(stringAt(bytes, start - 1));
-    const length = end - start;
     for (let branch = 0; branch < keys.length; branch++) {
       const key = keys[branch];
       if (key.length !== length) continue;
