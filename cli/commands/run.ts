@@ -29,7 +29,7 @@ async function watch(session: Session, runs: PipelineRun[]): Promise<void> {
   const started = Date.now();
   try {
     for (let left = runs; (left = left.filter((run) => !run.isOver)).length > 0;) {
-      await session.sleep(lookAgainIn(Date.now() - started));
+      await session.awaitWork(lookAgainIn(Date.now() - started));
       await Promise.all(left.map((run) => run.look()));
       progress.update(
         ...describeRunProgress(

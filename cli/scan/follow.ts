@@ -53,7 +53,7 @@ export async function followRun(session: Session, first: ScanView, tell: (view: 
       const mark = JSON.stringify([view.objects, view.progress]);
       stuck = patience.exhausted({ open, problems, listing: false, mark }, Date.now());
       if (stuck !== undefined) break;
-      await session.sleep(lookAgainIn(view, Date.now() - started));
+      await session.awaitWork(lookAgainIn(view, Date.now() - started));
       view = await session.call('GET scans/{id}', { id: view.id, query: { run: view.run_id } });
     }
   } catch (error) {

@@ -71,7 +71,7 @@ export async function followSearch(
       const mark = JSON.stringify([view.objects, view.records_read, view.sinks]);
       stuck = patience.exhausted({ open: view.open_units, problems: view.waiting, listing: false, mark }, Date.now());
       if (stuck !== undefined) break;
-      await session.sleep(lookAgainIn(Date.now() - began));
+      await session.awaitWork(lookAgainIn(Date.now() - began));
       view = await session.call('GET searches/{id}', { id });
     }
   } finally {
