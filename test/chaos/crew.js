@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const SIZE = 3;
 const INVOCATIONS_AT_ONCE = 6;
 /** A worker does not live long enough for optimised code to repay its compilation. */
-const FLAGS = (process.env.CHAOS_FLAGS ?? '--no-opt --single-threaded-gc --min-semi-space-size=16').split(' ');
+const FLAGS = ['--no-opt', '--single-threaded-gc', '--min-semi-space-size=16'];
 
 class Worker {
   /** `starting`, `working`, `paused` or `ended`. */

@@ -2,11 +2,13 @@
 // while the first is still at it, loses acknowledgements, and runs the same chore on two workers at once. It learns of
 // each message as the queue accepts it, so that nobody has to poll.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { QUEUES, UNIT_QUEUES } from '../../dist/shared/ops/names.js';
 import { SPEED } from './instance.js';
 
 /** The chance for each delivery of a message, while the faults last. */
 const CHANCES = { rival: 0.25, unacknowledged: 0.1 };
 const RETRY_MS = 500;
+const WORK_QUEUES = UNIT_QUEUES.map((name) => QUEUES[name]);
 
 export class Host {
   counts = { messages: 0, redelivered: 0 };
@@ -24,7 +26,7 @@ export class Host {
 
   /** For a proxy in front of the queues. */
   onQueueRequest = ({ method, path, sent, status }) => {
-    if (method !== 'POST' || status !== 201) return;
+    if (method !== 'POST' || status !== 201 || !WORK_QUEUES.some((name) => path.includes(`/${name}/`))) return;
     const body = JSON.parse(Buffer.from(/<MessageText>(.*)<\/MessageText>/.exec(sent)[1], 'base64'));
     const seconds = Number(new URL(path, 'http://localhost').searchParams.get('visibilitytimeout'));
     this.counts.messages++;

@@ -1,11 +1,16 @@
 // A worker process. It runs each invocation that the host sends it, side by side, and says whether it succeeded.
 import { unitHandlers } from '../../dist/shared/handlers.js';
+import { HEARTBEAT_MS } from '../../dist/shared/ledger/unit-run.js';
 import { keepUp } from '../../dist/shared/ledger/upkeep.js';
 import { handleMessage } from '../../dist/shared/ledger/worker.js';
 import { requestPass } from '../../dist/shared/pipeline/discovery/schedule.js';
 import { syncStep } from '../../dist/shared/pipeline/discovery/sync.js';
 import { supervise } from '../../dist/shared/scan/supervision.js';
 import { createInstance, PROJECT } from './instance.js';
+
+// A unit's heartbeat goes by real time. It must be due when a pause ends, since it then changes what its worker believes.
+const { setInterval } = globalThis;
+globalThis.setInterval = (task, ms) => setInterval(task, ms === HEARTBEAT_MS ? 1000 : ms);
 
 const settings = JSON.parse(process.argv[2]);
 globalThis.chaosMutant = settings.mutant;
