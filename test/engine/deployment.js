@@ -5,6 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { vi } from 'vitest';
 import { createContainer } from '../support/app.js';
 import { connectionStringFor, startAzurite } from '../support/azurite.js';
+import { tellEvidence } from './evidence.js';
 import { startGate } from './gate.js';
 
 const entry = fileURLToPath(new URL('../../dist/functions/main.js', import.meta.url));
@@ -13,7 +14,7 @@ const range = (length) => Array.from({ length }, (_, n) => n);
 export const OBJECTS = 30;
 export const SECRETS = 8;
 
-function logLines(object) {
+export function logLines(object) {
   const lines = range(20).map((n) => JSON.stringify({ id: `${object}-${n}`, level: n % 4 ? 'Info' : 'Error' }));
   return `${lines.join('\n')}\n${object === 7 ? '{"broken\n' : ''}`;
 }
@@ -44,18 +45,19 @@ function configOf({ logs, late, media, errors, archive }) {
   };
 }
 
-/** `start` is `startHost` or `startEngine`. */
-export async function createDeployment(start, { onTestFinished }) {
+/** `start` is `startHost` or `startEngine`, and `settings` are further app settings. */
+export async function createDeployment(start, { onTestFinished }, settings = {}) {
   const azurite = await startAzurite();
-  const gate = await startGate(azurite.endpoints.blob);
-  const connectionString = connectionStringFor({ ...azurite.endpoints, blob: gate.endpoint });
   const lines = [];
+  const onLog = (line) => lines.push(`${new Date().toISOString()} ${line}`);
+  const gate = await startGate(azurite.endpoints.blob, onLog);
+  const connectionString = connectionStringFor({ ...azurite.endpoints, blob: gate.endpoint });
   let host;
   onTestFinished(async ({ task }) => {
     await host?.stop();
     gate.close();
+    if (task.result?.state === 'fail') await tellEvidence(lines, azurite);
     await azurite.stop();
-    if (task.result?.state === 'fail') console.error(lines.join('\n'));
   });
 
   const containers = {};
@@ -66,11 +68,12 @@ export async function createDeployment(start, { onTestFinished }) {
 
   const env = {
     ...process.env,
+    ...settings,
     AzureWebJobsStorage: connectionString,
     BLOBSIEVE_ENCRYPTIONPROVIDER_LOCAL_MASTERKEY: 'a master key for the engine tests only',
   };
   const boot = async () => {
-    host = await start({ entry, env, triggers: 'all', workers: 1, onLog: (line) => lines.push(line) });
+    host = await start({ entry, env, triggers: 'all', workers: 1, onLog });
   };
   async function call(method, path, body) {
     const headers = { 'x-functions-key': host.apiKey, 'content-type': 'application/json' };
@@ -79,6 +82,7 @@ export async function createDeployment(start, { onTestFinished }) {
       body: JSON.stringify(body),
     });
     const text = await reply.text();
+    onLog(`${method} ${path} gave ${reply.status}: ${text.slice(0, 2000)}`);
     if (!reply.ok) throw new Error(`${method} ${path} gave ${reply.status}: ${text}`);
     return path.includes('/report') ? text : JSON.parse(text);
   }

@@ -2,8 +2,8 @@
 import { createServer, request as send } from 'node:http';
 import { listen, LOOPBACK } from '../../dist/local/listen.js';
 
-/** Requests are known by `METHOD path?query`. */
-export async function startGate(endpoint) {
+/** Requests are known by `METHOD path?query`. `onLog` hears of those that are held. */
+export async function startGate(endpoint, onLog) {
   const upstream = new URL(endpoint);
   const passed = [];
   let patterns = [];
@@ -20,8 +20,9 @@ export async function startGate(endpoint) {
       });
       request.pipe(inner.on('error', () => response.destroy()));
     };
-    if (patterns.some((pattern) => pattern.test(line))) held.push({ line, pass });
-    else pass();
+    if (!patterns.some((pattern) => pattern.test(line))) return pass();
+    onLog(`The gate holds ${line}`);
+    held.push({ line, pass });
   });
 
   return {
@@ -31,6 +32,7 @@ export async function startGate(endpoint) {
     count: (pattern) => passed.filter((line) => pattern.test(line)).length,
     /** Lets through what is held, unless its sender has gone. */
     open() {
+      onLog('The gate opens.');
       for (const { pass } of held) pass();
       [patterns, held] = [[], []];
     },
