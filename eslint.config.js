@@ -21,5 +21,14 @@ export default defineConfig(
       'no-new-func': 'error',
     },
   },
+  {
+    files: ['test/**'],
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        { object: 'Math', property: 'random', message: 'Draw from a seed, with test/support/random.js.' },
+      ],
+    },
+  },
   { rules: { eqeqeq: 'error', '@typescript-eslint/no-unused-vars': ['error', { ignoreRestSiblings: true }] } },
 );

@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
@@ -7,8 +7,9 @@ import { expect, onTestFinished, test } from 'vitest';
 import { freeBuffer } from '../../shared/base/buffers.js';
 import { bodyOf, bytesOf, Wire } from '../../shared/base/http.js';
 import { selfSigned } from '../stores/certificate.js';
+import { seededBytes } from '../support/random.js';
 
-const content = randomBytes(5 * 2 ** 20 + 17);
+const content = seededBytes(5 * 2 ** 20 + 17);
 const hashOf = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
 test('a buffer is freed only if it has its memory to itself', () => {

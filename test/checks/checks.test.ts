@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
@@ -8,6 +8,7 @@ import { CHECKS } from '../../shared/checks/settings.js';
 import { formatOf } from '../../shared/checks/structure/formats.js';
 import { runs } from '../support/fuzz.js';
 import { md5 } from '../scan/setup.js';
+import { seededBytes } from '../support/random.js';
 import { settingsWith, specimens, verdictOf, zip } from './specimens.js';
 
 const MIB = 2 ** 20;
@@ -20,7 +21,7 @@ const chunking = {
 };
 
 describe('checksum', () => {
-  const bytes = randomBytes(5000);
+  const bytes = seededBytes(5000);
   const facts = { md5: md5(bytes).toString('base64') };
 
   test('vouches for bytes that match, also across restarts', async () => {
@@ -77,7 +78,7 @@ describe('zero_run', () => {
 
   test('agrees with a plain search, however the bytes arrive', async () => {
     const settings = settingsWith({ zero_run: { min_length: 512 } });
-    const runs = fc.array(fc.oneof(fc.nat(20), fc.integer({ min: 505, max: 520 }), fc.nat(5000)), {
+    const lengths = fc.array(fc.oneof(fc.nat(20), fc.integer({ min: 505, max: 520 }), fc.nat(5000)), {
       minLength: 2,
       maxLength: 6,
     });
@@ -87,7 +88,7 @@ describe('zero_run', () => {
       const findings = await findingsOf('a', Buffer.from(text), { settings, ...options, chunk: options.chunk + 100 });
       expect(findings.map(({ offset }) => offset)).toEqual(at < 0 ? [] : [at]);
     };
-    await fc.assert(fc.asyncProperty(runs, fc.record(chunking), agrees));
+    await fc.assert(fc.asyncProperty(lengths, fc.record(chunking), agrees), runs(100));
   });
 });
 
@@ -104,7 +105,7 @@ test('pattern finds the first place of each signature, across chunks and restart
       [content.indexOf('abbab'), content.indexOf('c')].filter((at) => at >= 0),
     );
   };
-  await fc.assert(fc.asyncProperty(text, fc.record(chunking), agrees));
+  await fc.assert(fc.asyncProperty(text, fc.record(chunking), agrees), runs(100));
 });
 
 describe.each(Object.entries(healthy))('structure of %s', (name, bytes) => {
@@ -139,7 +140,7 @@ test.each(['zlib.gz', 'archive.zip', 'deflate.avro', 'image.png', 'array.json'])
 );
 
 test('a zip that is too large to hold is followed entry by entry, across restarts', async () => {
-  const bytes = zip([1, 2, 3].map((n) => ({ content: randomBytes(1.5 * MIB), stored: n !== 2 })));
+  const bytes = zip([1, 2, 3].map((n) => ({ content: seededBytes(1.5 * MIB, n), stored: n !== 2 })));
   expect(await verdictOf('a.zip', bytes, { breakEvery: 20 })).toMatchObject({
     findings: [],
     verifiedBy: ['zip_checksums'],

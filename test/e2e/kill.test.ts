@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { uniqueName } from '../support/app.js';
 import { startAzurite } from '../support/azurite.js';
+import { seeded } from '../support/random.js';
 import { blobJob } from './job.js';
 
 let azurite;
@@ -9,6 +10,7 @@ beforeAll(async () => void (azurite = await startAzurite()));
 afterAll(() => azurite.stop());
 
 const KILLS = 3;
+const random = seeded(20_260_102);
 
 /** Enough segments that a run is always in the middle of one. */
 async function longJob(options = {}) {
@@ -33,7 +35,7 @@ async function interrupt({ workspace, sink }, signal, args = []) {
   let ended = false;
   void running.done.then(() => (ended = true));
   while (!ended && (await sink.names()).length === published) await sleep(50);
-  await sleep(Math.random() * 150);
+  await sleep(random.below(150));
   return running.kill(signal);
 }
 

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { TableClient } from '@azure/data-tables';
 import { afterAll, afterEach, describe, expect, it } from 'vitest';
@@ -7,6 +6,7 @@ import { explainFault } from '../../local/azurite/folder.ts';
 import { currentLock, takeLock } from '../../local/azurite/lock.ts';
 import { openOps } from '../../shared/ops/account.js';
 import { accountKey as wellKnownKey } from '../support/azurite.js';
+import { seededBytes } from '../support/random.js';
 import { builtModule, eventually, runModule, temporaryFolder } from './fixture.js';
 
 const folder = temporaryFolder();
@@ -41,9 +41,9 @@ describe('embedded storage', () => {
   it('gives back the space of deleted blobs, however the others lie among them', async () => {
     const blobsOf = ({ connectionString }) => openOps({ AzureWebJobsStorage: connectionString }).blobs;
     const storage = await open('extents');
-    const kept = Array.from({ length: 5 }, () => randomBytes(1000));
+    const kept = Array.from({ length: 5 }, (_, n) => seededBytes(1000, n));
     for (const [n, bytes] of kept.entries()) {
-      await blobsOf(storage).put(`batch-${n}`, randomBytes(2_000_000));
+      await blobsOf(storage).put(`batch-${n}`, seededBytes(2_000_000, n));
       await blobsOf(storage).put(`letter-${n}`, bytes);
       await blobsOf(storage).remove(`batch-${n}`);
     }

@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { TableClient } from '@azure/data-tables';
 import { QueueServiceClient } from '@azure/storage-queue';
@@ -9,6 +8,7 @@ import { scanMetrics } from '../../shared/scan/metrics.js';
 import { startGcs } from '../fakes/gcs.js';
 import { createContainer } from '../support/app.js';
 import { startAzurite } from '../support/azurite.js';
+import { seededBytes } from '../support/random.js';
 import { accountSas, createScanApp, md5, putAll, refuse, startProxy, statuses } from './setup.js';
 
 const MIB = 2 ** 20;
@@ -292,7 +292,7 @@ describe('a large object', () => {
   test('goes on from its checkpoint, with its hash and a zero run that spans the break', async () => {
     const scan = await scanOf(
       {
-        big: randomBytes(4 * MIB)
+        big: seededBytes(4 * MIB)
           .fill(1, MIB, 3 * MIB)
           .fill(0, 1.5 * MIB, 2.5 * MIB),
       },
@@ -305,7 +305,7 @@ describe('a large object', () => {
 
   test('is read from its start when it was replaced meanwhile', async () => {
     const scan = await scanOf({ big: Buffer.alloc(4 * MIB) }, SLOW);
-    await interrupt(scan, () => scan.container.put('big', randomBytes(3 * MIB)));
+    await interrupt(scan, () => scan.container.put('big', seededBytes(3 * MIB)));
     expect(await scan.results()).toMatchObject([{ status: 'ok', size: 3 * MIB }]);
   });
 });

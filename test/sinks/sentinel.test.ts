@@ -10,6 +10,7 @@ import { RULE_ID, SCOPE, startSentinel } from '../fakes/sentinel.js';
 import { json } from '../fakes/server.js';
 import { selfSigned } from '../stores/certificate.js';
 import { manualClock } from '../support/clock.js';
+import { runs } from '../support/fuzz.js';
 import { numbered, publish, sinkFor, stage, started } from './rig.js';
 
 const OWN = { TimeGenerated: 'datetime', OriginalTime: 'datetime', RecordId: 'string', AdditionalFields: 'dynamic' };
@@ -62,6 +63,7 @@ describe('a row for Sentinel', () => {
         expect(columns.filter((column) => !isColumnName(column))).toEqual([]);
         expect(new Set(columns).size).toBe(columns.length);
       }),
+      runs(100),
     );
   });
 

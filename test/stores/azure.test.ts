@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { ContainerSASPermissions } from '@azure/storage-blob';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -7,6 +7,7 @@ import { pageOfBlobs } from '../../shared/stores/azure/listing.js';
 import { storeIdentity, openAccount } from '../../shared/stores/open.js';
 import { accountKey, startAzurite } from '../support/azurite.js';
 import { manualClock } from '../support/clock.js';
+import { seededBytes } from '../support/random.js';
 import { benchFor } from './bench.js';
 import { bytesOf, contentOf, listAll, memorySpool, plainSecrets } from './contract.js';
 import { startRelay } from './unreliable.js';
@@ -97,7 +98,7 @@ describe('an Azure container', () => {
   });
 
   it('publishes several blocks with their type and MD5, and no Content-Encoding', async () => {
-    const bytes = Buffer.alloc(33 * 2 ** 20, randomBytes(1001));
+    const bytes = Buffer.alloc(33 * 2 ** 20, seededBytes(1001));
     await store.publish(await store.stage('big.gz', [bytes], 'application/gzip', memorySpool()), memorySpool());
     const { contentType, contentEncoding, contentMD5 } = await client.getBlobClient('big.gz').getProperties();
     expect([contentType, contentEncoding]).toEqual(['application/gzip', undefined]);
@@ -172,7 +173,7 @@ describe('Azure credentials', () => {
   });
 
   it('says that a key is wrong, and never what it is', async () => {
-    const account_key = randomBytes(64).toString('base64');
+    const account_key = seededBytes(64).toString('base64');
     const error = await failureOf((await withSettings({ account_key })).list({ prefix: '' }));
     expect(error).toMatchObject({ fault: 'denied', message: expect.stringContaining('the account key is wrong') });
     expect(error.message).not.toContain(account_key);

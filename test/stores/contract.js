@@ -1,8 +1,8 @@
 // What every store must do. A bench gives a fresh, empty store, and changes its objects behind its back.
-import { randomBytes } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { beforeEach, describe, expect, it } from 'vitest';
 import { HASH_NAMES } from '../../shared/stores/hashes.js';
+import { seededBytes } from '../support/random.js';
 
 export const plainSecrets = async (setting) => setting;
 
@@ -123,7 +123,7 @@ export function describeStore(title, makeBench) {
     });
 
     it('reads any range, and never past the end', async () => {
-      const bytes = randomBytes(2_500_000);
+      const bytes = seededBytes(2_500_000);
       await bench.put('big', bytes);
       await bench.put('empty', '');
       const object = await store.stat('big');
@@ -160,7 +160,7 @@ export function describeStore(title, makeBench) {
     });
 
     it.each([5, 262_144, 700_001])('shows %i staged bytes only once they are published', async (size) => {
-      const bytes = size === 5 ? gzipSync('hello') : randomBytes(size);
+      const bytes = size === 5 ? gzipSync('hello') : seededBytes(size);
       const chunks = [Buffer.from(bytes.subarray(0, 3)), Buffer.alloc(0), Buffer.from(bytes.subarray(3))];
       const staged = await store.stage('out/a b.gz', chunks, 'application/gzip', spool);
       for (const chunk of chunks) chunk.fill(0);

@@ -7,6 +7,7 @@ import { afterAll, beforeEach, describe, expect, it } from 'vitest';
 import { FolderListing } from '../../shared/stores/file/listing.js';
 import { storeIdentity, openAccount } from '../../shared/stores/open.js';
 import { manualClock } from '../support/clock.js';
+import { runs } from '../support/fuzz.js';
 import { benchFor } from './bench.js';
 import { bytesOf, contentOf, listAll, memorySpool, plainSecrets } from './contract.js';
 
@@ -101,7 +102,7 @@ describe('a folder', () => {
         expect((await listAll({ list: (request) => listing.page(request) }, { limit })).names).toEqual(names.sort());
       },
     );
-    await fc.assert(inOrder, { numRuns: 40 });
+    await fc.assert(inOrder, runs(40));
   });
 
   it('reads a large folder once for a listing, and afresh for the next', async () => {

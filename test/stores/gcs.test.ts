@@ -1,4 +1,4 @@
-import { generateKeyPairSync, randomBytes, verify } from 'node:crypto';
+import { generateKeyPairSync, verify } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
@@ -12,6 +12,7 @@ import { parseGoogleCredentials } from '../../shared/base/credentials/google-fil
 import { storeIdentity, openAccount } from '../../shared/stores/open.js';
 import { startGcs } from '../fakes/gcs.js';
 import { manualClock } from '../support/clock.js';
+import { seededBytes } from '../support/random.js';
 import { benchFor } from './bench.js';
 import { bytesOf, contentOf, listAll, memorySpool, plainSecrets } from './contract.js';
 import { startRelay } from './unreliable.js';
@@ -42,7 +43,7 @@ describe('a GCS bucket', () => {
 
   it("exchanges objects with Google's client, which checks their digests", async () => {
     const theirs = new Storage({ apiEndpoint: gcs.endpoint }).bucket(bucket);
-    const bytes = randomBytes(300_000);
+    const bytes = seededBytes(300_000);
     await theirs.file('in/é #1').save(bytes);
     expect((await contentOf(store, 'in/é #1')).equals(bytes)).toBe(true);
     await store.publish(await store.stage('out/a.gz', [bytes], 'application/gzip', spool), spool);
@@ -86,7 +87,7 @@ describe('a GCS bucket', () => {
   it.each([false, true])(
     'reads the stored bytes under Content-Encoding: gzip (ranges ignored: %s)',
     async (ignored) => {
-      const stored = gzipSync(randomBytes(1_500_000));
+      const stored = gzipSync(seededBytes(1_500_000));
       put('log', stored, { contentEncoding: 'gzip' });
       gcs.rules.ignoresRanges = ignored;
       const object = await store.stat('log');
@@ -108,7 +109,7 @@ describe('a GCS bucket', () => {
 
   it('goes on when the service keeps only a part of an upload', async () => {
     gcs.rules.keepsAtMost = 262_144;
-    const bytes = randomBytes(1_000_000);
+    const bytes = seededBytes(1_000_000);
     await store.publish(await store.stage('out', [bytes], 'text/plain', spool), spool);
     expect((await contentOf(store, 'out')).equals(bytes)).toBe(true);
   });
@@ -116,7 +117,7 @@ describe('a GCS bucket', () => {
   it.each([1, 1_000_000])(
     'uploads %i bytes again when sessions die as they are finalised, and only once',
     async (size) => {
-      const bytes = randomBytes(size);
+      const bytes = seededBytes(size);
       const staged = await store.stage('out', [bytes], 'text/plain', spool);
       gcs.rules.dropsSessions = 2;
       expect(await store.publish(staged, spool)).toBe('published');
@@ -142,7 +143,7 @@ describe('a GCS bucket', () => {
 
   it('publishes what the first release staged, which kept only the last bytes', async () => {
     const stageAsBefore = async (name) => {
-      const staged = await store.stage(name, [randomBytes(300_000)], 't/t', spool);
+      const staged = await store.stage(name, [seededBytes(300_000)], 't/t', spool);
       const held = (await spool.get(staged.handle)).toString('latin1');
       await spool.put(
         staged.handle,

@@ -1,5 +1,5 @@
 // What S3 has beyond the contract, against a protocol server. test/servers/ holds the same store to real servers.
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it, vi } from 'vitest';
 import { storeSchema } from '../../shared/config/stores.js';
@@ -13,6 +13,7 @@ import { createScanApp } from '../scan/setup.js';
 import { createTestApp } from '../support/app.js';
 import { startAzurite } from '../support/azurite.js';
 import { manualClock } from '../support/clock.js';
+import { seededBytes } from '../support/random.js';
 import { benchFor, openStore } from './bench.js';
 import { bytesOf, contentOf, listAll } from './contract.js';
 
@@ -306,7 +307,7 @@ describe('publishing', () => {
 
   it('uploads a large object in parts', async () => {
     await stage();
-    const bytes = Buffer.alloc(65 * 2 ** 20, randomBytes(1021));
+    const bytes = Buffer.alloc(65 * 2 ** 20, seededBytes(1021));
     await store.publish(await store.stage('big', [bytes], 'text/plain'));
     expect(bucket.objects.get('big').etag).toMatch(/-2$/);
     expect(bucket.objects.get('big').bytes.equals(bytes)).toBe(true);

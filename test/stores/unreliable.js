@@ -1,10 +1,10 @@
 // A relay in front of a storage server that fails on cue, and what every store behind one must survive.
-import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, request as forward } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { afterEach, beforeEach, describe, expect, it } from 'vitest';
 import { manualClock } from '../support/clock.js';
+import { seededBytes } from '../support/random.js';
 import { bytesOf, contentOf, listAll, memorySpool } from './contract.js';
 
 /**
@@ -98,7 +98,7 @@ export function describeUnreliable(title, makeBench) {
     });
 
     it('takes up a cut download where it stopped', async () => {
-      const bytes = randomBytes(3_000_000);
+      const bytes = seededBytes(3_000_000);
       await bench.put('big', bytes);
       const object = await store.stat('big');
       relay.cues.push('cut', 503, 'cut');
@@ -124,7 +124,7 @@ export function describeUnreliable(title, makeBench) {
     it.each([0, 1, 2].flatMap((step) => ['lose', 'reset'].map((cue) => [step, cue])))(
       'writes one whole object when request %i meets "%s"',
       async (step, cue) => {
-        const [bytes, spool] = [randomBytes(600_000), memorySpool()];
+        const [bytes, spool] = [seededBytes(600_000), memorySpool()];
         relay.cues.push(...Array(step).fill('pass'), cue);
         const staged = await store.stage('out', [bytes], 'text/plain', spool);
         expect(await store.publish(staged, spool)).toBe('published');

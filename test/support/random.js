@@ -1,3 +1,5 @@
+import { createCipheriv, createHash } from 'node:crypto';
+
 /** Mulberry32. `random()` is in [0, 1); `random.below(n)` is a whole number; `random.pick(list)` is an item. */
 export function seeded(seed) {
   const random = () => {
@@ -9,4 +11,10 @@ export function seeded(seed) {
   random.below = (limit) => Math.floor(random() * limit);
   random.pick = (list) => list[random.below(list.length)];
   return random;
+}
+
+/** Bytes that do not compress, and are the same in every run. */
+export function seededBytes(length, seed = length) {
+  const key = createHash('md5').update(String(seed)).digest();
+  return createCipheriv('aes-128-ctr', key, Buffer.alloc(16)).update(Buffer.alloc(length));
 }
