@@ -3,9 +3,10 @@ import fc from 'fast-check';
 import { parquetMetadata } from 'hyparquet';
 import { decompressPage } from 'hyparquet/src/datapage.js';
 import { parquetWriteBuffer } from 'hyparquet-writer';
+import { compress, uncompress } from 'snappyjs';
 import { expect, test } from 'vitest';
-import { snappyBlock } from '../../shared/formats/encode/snappy-block.js';
-import { decompressSnappy } from '../../shared/formats/parquet/snappy.js';
+import { decodeRuns } from '../../shared/formats/parquet/runs.js';
+import { fromSnappyBlock, snappyBlock } from '../../shared/formats/snappy/block.js';
 import { runs } from '../support/fuzz.js';
 import { long } from './containers.js';
 import { read, readInSegments, valuesOf } from './read.js';
@@ -98,6 +99,33 @@ test('a column that is noted to hold JSON gives it back, and any other bytes in 
   }
 });
 
+test("snappy blocks come back whole, through another library's decoder and from its encoder", () => {
+  const repeated = fc.tuple(fc.uint8Array({ minLength: 1, maxLength: 20 }), fc.nat(300));
+  const piece = fc.oneof(
+    fc.uint8Array({ maxLength: 400, size: 'max' }),
+    repeated.map(([bytes, length]) => Buffer.alloc(length, bytes)),
+    { weight: 1, arbitrary: fc.constantFrom(2040, 65_500, 70_000).map((length) => Buffer.alloc(length)) },
+  );
+  const property = fc.property(fc.array(piece, { minLength: 1 }), fc.array(fc.nat()), (pieces, order) => {
+    const plain = Buffer.concat(order.map((each) => pieces[each % pieces.length]));
+    expect(plain.equals(uncompress(Buffer.from(snappyBlock(plain))))).toBe(true);
+    expect(plain.equals(fromSnappyBlock(compress(plain), plain.length))).toBe(true);
+  });
+  fc.assert(property, runs(100));
+  const far = Buffer.from([8, 3 << 2, 1, 2, 3, 4, (3 << 2) | 3, 2, 0, 0, 0]);
+  expect([...fromSnappyBlock(far, 8)]).toEqual([1, 2, 3, 4, 3, 4, 3, 4]);
+});
+
+test.each([1, 3, 8, 9, 17, 25, 32])('runs of %i bits are decoded', (width) => {
+  const expected = Array.from({ length: 16 }, (_, n) => (n * 0x2b3c4d5) % 2 ** Math.min(width, 25));
+  const packed = expected.reduceRight((bits, number) => (bits << BigInt(width)) | BigInt(number), 0n);
+  const bytes = Buffer.from(packed.toString(16).padStart(4 * width, '0'), 'hex').reverse();
+  const numbers = new Int32Array(19);
+  const ones = Buffer.alloc(Math.ceil(width / 8)).fill(1, 0, 1);
+  decodeRuns(Buffer.concat([Buffer.of(3 << 1), ones, Buffer.of((2 << 1) | 1), bytes]), 0, width, numbers);
+  expect([...numbers]).toEqual([1, 1, 1, ...expected]);
+});
+
 test('a damaged snappy page is refused, or decompressed as the plain decoder does it', () => {
   const plain = Buffer.from(rows(200).map(JSON.stringify).join() + 'x'.repeat(300));
   const stored = Buffer.from(snappyBlock(plain));
@@ -108,10 +136,10 @@ test('a damaged snappy page is refused, or decompressed as the plain decoder doe
       return undefined;
     }
   };
-  expect(attempt(() => decompressSnappy(stored, plain.length))).toBe(plain.toString());
+  expect(attempt(() => fromSnappyBlock(stored, plain.length))).toBe(plain.toString());
   const property = fc.property(fc.nat(stored.length - 1), fc.nat(255), fc.nat(3), (at, byte, cut) => {
     const changed = Buffer.from(stored.subarray(0, stored.length - cut)).map((old, n) => (n === at ? byte : old));
-    const ours = attempt(() => decompressSnappy(changed, plain.length));
+    const ours = attempt(() => fromSnappyBlock(changed, plain.length));
     expect([undefined, attempt(() => decompressPage(changed, plain.length, 'SNAPPY'))]).toContain(ours);
   });
   fc.assert(property, runs(500));
@@ -197,6 +225,44 @@ test('a run that claims a billion values is damage', async () => {
   // The levels take two bytes: a run of twenty, and its value.
   bytes.set([0x80, 0x80, 0x80, 0x80, 0x08], bytes.indexOf(Buffer.of(2, 0, 0, 0, 40, 1)) + 4);
   expect(await read(bytes)).toMatchObject({ ending: 'damaged', reason: expect.stringContaining('a run is longer') });
+});
+
+const texts = Array.from({ length: 20 }, (_, n) => (n % 5 ? `text ${n % 3}` : null));
+const numbers = texts.map((text, n) => text && n * n);
+const SECOND_VERSION = [
+  { name: 'plain', data: texts, type: 'STRING', encoding: 'PLAIN' },
+  { name: 'dictionary', data: texts, type: 'STRING', encoding: 'RLE_DICTIONARY' },
+  { name: 'lengths', data: texts, type: 'STRING', encoding: 'DELTA_LENGTH_BYTE_ARRAY' },
+  { name: 'starts', data: texts, type: 'STRING', encoding: 'DELTA_BYTE_ARRAY' },
+  { name: 'differences', data: numbers, type: 'INT32', encoding: 'DELTA_BINARY_PACKED' },
+  { name: 'split', data: numbers, type: 'INT32', encoding: 'BYTE_STREAM_SPLIT' },
+  { name: 'booleans', data: numbers.map((n) => n && n % 2 > 0), type: 'BOOLEAN', encoding: 'RLE' },
+];
+
+// This library writes only data pages of the second version, and DuckDB only those of the first.
+test.each(SECOND_VERSION)('a page of the second version is read, or found damaged: $name', async (column) => {
+  const written = (codec) => Buffer.from(parquetWriteBuffer({ columnData: [column], codec }));
+  expect(await valuesOf(written('SNAPPY'))).toEqual(column.data.map((value) => ({ [column.name]: value })));
+  const bytes = written('UNCOMPRESSED');
+  const pagesEnd = bytes.length - 8 - bytes.readUInt32LE(bytes.length - 8);
+  // Wherever a length lies, these make it a billion, or negative. Following either would take minutes, or never end.
+  for (const length of [Buffer.of(0x80, 0x80, 0x80, 0x80, 0x08), Buffer.of(0x81, 0x80, 0x80, 0x40)]) {
+    for (let at = 4; at < Math.min(pagesEnd, 100); at++) {
+      const { records, ending } = await read(Buffer.from(bytes).fill(length, at, at + length.length));
+      expect(ending === 'complete' ? records.map((each) => JSON.parse(each)).length : 20).toBe(20);
+    }
+  }
+});
+
+test('rows that repeat a long text are written a few at a time, and those of a large dictionary too', async () => {
+  const long = await parquet("SELECT repeat('x', 300000) AS s, [s] AS l FROM range(40)");
+  expect((await read(long, { batches: 1 })).records.length).toBeLessThan(4);
+  const data = Array.from({ length: 3000 }, (_, n) => String((n * 7) % 1000).padEnd(400, '"'));
+  const columnData = [{ name: 's', data, type: 'STRING', encoding: 'RLE_DICTIONARY' }];
+  for (const rows of [data, [...data.slice(0, 1000), data[0], data[999]]]) {
+    const bytes = Buffer.from(parquetWriteBuffer({ columnData: [{ ...columnData[0], data: rows }], pageSize: 100 }));
+    expect((await valuesOf(bytes)).map(({ s }) => s).join() === rows.join()).toBe(true);
+  }
 });
 
 test('a damaged byte never throws or gives invalid JSON', async () => {

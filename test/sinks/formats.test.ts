@@ -12,6 +12,7 @@ import { Pages } from '../../shared/formats/encode/pages.js';
 import { sinkFormat } from '../../shared/formats/encode/settings.js';
 import { jsonRecord, originOf, otlpRecords, textRecord } from '../../shared/formats/records.js';
 import { parseValue } from '../../shared/formats/values.js';
+import { runs } from '../support/fuzz.js';
 import { filesIn, numbered, publish, sinkFor, stage, STARTED_AT, temporaryFolder } from './rig.js';
 
 let duck;
@@ -220,6 +221,64 @@ describe('Parquet', () => {
       { s: null, i: null, d: 2.5, b: null, o: null, mixed: '"1"', huge: null, none: null, 'a.b': 'late' },
     ]);
     expect(await query(`select distinct compression from parquet_metadata(${glob})`)).toEqual([{ compression: codec }]);
+  });
+
+  it('writes the same file of records whose keys repeat as of those that it takes cell by cell', async () => {
+    const text = fc.string({ unit: fc.constantFrom(...'ab"\\/\b\f\n\r\t\0{}[]|,: é'), maxLength: 40 });
+    const digits = fc.stringMatching(/^-?[189][09]{13,19}(\.5)?$/);
+    const value = fc.oneof(
+      text.map((each) => JSON.stringify(each).replace('/', '\\/')),
+      fc.tuple(text, text).map(([a, b]) => JSON.stringify({ [a]: [b, {}, 1] })),
+      fc.constantFrom('null', 'true', 'false', '0', '-0', '-7', '1.50', '1e999', '2E3', '[ ]', '"\\ud800"'),
+      digits,
+    );
+    const keys = fc.array(fc.constantFrom('a', 'b', '', 'é', 'a key of more than sixteen bytes'), { maxLength: 4 });
+    const row = fc.tuple(fc.nat(), fc.array(value, { minLength: 4, maxLength: 4 }), fc.constantFrom('', '', ' \t'));
+    const encoding = await loadEncoding(sinkFormat.parse('parquet'), 'none');
+    const outcome = (records, limit) => {
+      const encoder = encoding.open(limit, 0);
+      const verdicts = records.map((json) => encoder.add(jsonRecord(json)));
+      return [verdicts, verdicts.includes(undefined) && Buffer.concat(encoder.finish().chunks()).toString('latin1')];
+    };
+    const lists = fc.array(keys, { minLength: 1, maxLength: 3 });
+    const property = fc.property(
+      lists,
+      fc.array(row, { maxLength: 40, size: 'max' }),
+      fc.nat(5000),
+      (lists, rows, limit) => {
+        // A key that is spelled with an escape is the same key, but never takes the hot path.
+        const spelled = (spell) =>
+          rows.map(([list, values, gap]) => {
+            const members = lists[list % lists.length].map((key, n) =>
+              ['', `"${spell(key)}"`, ':', values[n], ''].join(gap),
+            );
+            return `{${[...members, `"${spell('a last')}":1`].join()}}`;
+          });
+        expect(outcome(spelled(String), limit)).toEqual(
+          outcome(
+            spelled((key) => key.replace('a', '\\u0061')),
+            limit,
+          ),
+        );
+      },
+    );
+    fc.assert(property, runs(150));
+  });
+
+  it('gives each column its true bounds, with a dictionary and without', async () => {
+    const records = Array.from({ length: 5000 }, (_, n) => {
+      const id = (n * 2654435761) % 99_991;
+      return JSON.stringify({ id: `${'x'.repeat(id % 9)}é${id}`, few: 'k'.repeat(id % 17), n: (id % 700) - 300 });
+    });
+    const { glob } = await written({ format: 'parquet', compression: 'snappy' }, records);
+    const stated = `select stats_min_value as least, stats_max_value as most, encodings like '%DICT%' as dictionary`;
+    const found = (name, dictionary) =>
+      `select min(${name})::text as least, max(${name})::text as most, ${dictionary} as dictionary from read_parquet(${glob})`;
+    expect(await query(`${stated} from parquet_metadata(${glob})`)).toEqual(
+      (await Promise.all([found('id', false), found('few', true), found('n', true)].map(query))).flat(),
+    );
+    const rows = await query(`select id, few, n::int as n from read_parquet(${glob})`);
+    expect(rows.map((row) => JSON.stringify(row)).join() === records.join()).toBe(true);
   });
 
   it('keeps many rows over several pages, and can be filtered by its statistics', async () => {

@@ -51,6 +51,11 @@ export abstract class RowCutter {
     this.width = this.names.length;
   }
 
+  /** If each member of the record that was cut last is simply the cell of a column of its own: those columns. */
+  memberColumns(): number[] | undefined {
+    return undefined;
+  }
+
   /** What the cells do not hold of the record that was cut last, as a JSON object. Undefined if that is nothing. */
   abstract others(record: SieveRecord): string | undefined;
 
@@ -73,6 +78,11 @@ class InferredColumns extends RowCutter {
   constructor(otherFields: OtherFields) {
     super();
     if (otherFields === 'column') this.otherColumn = this.#add(OTHER_COLUMN);
+  }
+
+  override memberColumns(): number[] | undefined {
+    const columns = this.#columns.slice(0, members.count);
+    return this.otherColumn < 0 && new Set(columns).size === columns.length ? columns : undefined;
   }
 
   others({ bytes }: SieveRecord): string | undefined {

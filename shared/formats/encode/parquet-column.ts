@@ -90,6 +90,15 @@ export class ColumnValues {
     this.rows.uint32(this.#pending);
   }
 
+  /** Takes values that are in the form of `#texts` and `rows` already, and of these kinds. */
+  keepAll(texts: Buffer, rows: Buffer, kinds: number): void {
+    this.begin();
+    this.#texts.append(texts, 0, texts.length);
+    this.#kept = this.#texts.end;
+    this.#kinds |= kinds;
+    this.rows.append(rows, 0, rows.length);
+  }
+
   /** The plainest type that holds every one of the values as what it is. Mixed kinds need `json`. */
   inferType(): ParquetType {
     const only = (kinds: number): boolean => (this.#kinds & ~kinds) === 0;

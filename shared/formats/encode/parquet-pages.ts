@@ -4,13 +4,13 @@ import type { SchemaElement } from 'hyparquet-writer';
 import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js';
 import type { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import { serializeTCompactProtocol } from 'hyparquet-writer/src/thrift.js';
+import { snappyBlock } from '../snappy/block.js';
 import { ByteRun } from './byte-run.js';
 import type { CompressionName } from './compression.js';
 import type { Pages } from './pages.js';
 import type { ColumnValues, PlainValues } from './parquet-column.js';
 import { boundsOf, dictionaryOf, lengthAt } from './parquet-dictionary.js';
 import type { ParquetType } from './settings.js';
-import { snappyBlock } from './snappy-block.js';
 
 type ColumnChunk = Parameters<typeof writeMetadata>[1]['row_groups'][number]['columns'][number];
 

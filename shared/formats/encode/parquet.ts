@@ -13,6 +13,7 @@ import { Pages } from './pages.js';
 import { ColumnValues, KIND, kindAt } from './parquet-column.js';
 import { writeColumn, type FinishedColumn } from './parquet-pages.js';
 import { COLUMN_TYPES } from './parquet-types.js';
+import { UsualRows } from './parquet-usual-rows.js';
 import type { FormatOf } from './settings.js';
 
 const MAGIC = 'PAR1';
@@ -39,6 +40,8 @@ class ParquetFile implements Encoder {
   readonly #columns: ColumnValues[] = [];
   /** By timestamp column: how many decimals its first time had. Times that are spelled so need no copy in `_other`. */
   readonly #decimals = new Map<string, number>();
+  /** Only inferred columns, without `_other`, take every value as it is. */
+  readonly #usual: UsualRows | undefined;
   #height = 0;
   #bytes = OVERHEAD.file;
 
@@ -47,9 +50,22 @@ class ParquetFile implements Encoder {
     this.#schema = schema;
     this.#compression = compression;
     this.#limit = limit;
+    this.#usual = !schema && cutter.otherColumn < 0 ? new UsualRows(this.#columns) : undefined;
   }
 
   add(record: SieveRecord): AddResult {
+    const usual = this.#usual;
+    const weight = usual?.weigh(record);
+    if (!usual || weight === undefined) return this.#addByCells(record);
+    const cells = this.#cutter.width * (this.#height + 1);
+    if (cells > MOST_CELLS || this.#bytes + weight + cells * OVERHEAD.cell > this.#limit) return FULL;
+    usual.keep(this.#height++);
+    this.#bytes += weight;
+    return undefined;
+  }
+
+  #addByCells(record: SieveRecord): AddResult {
+    this.#usual?.flush();
     const cutter = this.#cutter;
     const problem = cutter.cut(record);
     if (problem !== undefined) return problem;
@@ -79,6 +95,7 @@ class ParquetFile implements Encoder {
     const crowded = cells > MOST_CELLS || (names.length > cutter.width && names.length > MOST_COLUMNS);
     if (this.#height > 0 && (crowded || bytes + cells * OVERHEAD.cell > this.#limit)) return FULL;
     cutter.keep();
+    this.#usual?.learn(cutter);
     for (let column = 0; column < names.length; column++) columns[column].keep(this.#height);
     this.#height++;
     this.#bytes = bytes;
@@ -86,6 +103,7 @@ class ParquetFile implements Encoder {
   }
 
   finish(): Pages {
+    this.#usual?.flush();
     const { names, width, otherColumn } = this.#cutter;
     const notes: ParquetNotes = { v: 1, json: [] };
     if (otherColumn >= 0) notes.other = { decimals: Object.fromEntries(this.#decimals) };

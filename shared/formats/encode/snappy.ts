@@ -1,8 +1,8 @@
 // Snappy's framing format, which unlike a bare block can be recognised, checked and streamed.
 import { setImmediate } from 'node:timers/promises';
 import { snappyChecksum } from '../compression/snappy.js';
+import { snappyBlock } from '../snappy/block.js';
 import { Pages } from './pages.js';
-import { snappyBlock } from './snappy-block.js';
 
 const STREAM_IDENTIFIER = Buffer.from('\xff\x06\x00\x00sNaPpY', 'latin1');
 const FRAME = { compressed: 0, stored: 1 };
@@ -20,7 +20,7 @@ export async function snappyFrames(plain: Pages): Promise<Pages> {
     for (let at = 0; at < chunk.length; at += FRAME_BYTES) {
       const frame = chunk.subarray(at, at + FRAME_BYTES);
       const block = snappyBlock(frame);
-      const body = block.length < frame.length ? Buffer.from(block.buffer, block.byteOffset, block.length) : frame;
+      const body = block.length < frame.length ? block : frame;
       header[0] = body === frame ? FRAME.stored : FRAME.compressed;
       header.writeUIntLE(body.length + 4, 1, 3);
       header.writeUInt32LE(checksumOf(frame), 4);

@@ -1,16 +1,19 @@
 // Reads one leaf column of a row group a page at a time, so that memory does not grow with the row group.
-import { brotliDecompressSync, crc32, gunzipSync } from 'node:zlib';
-import type { ColumnMetaData, Compressors, DecodedArray, SchemaTree } from 'hyparquet';
-import { parquetHeader, readPage } from 'hyparquet/src/column.js';
+import { crc32 } from 'node:zlib';
+import type { ColumnMetaData, Compressors, DataPageHeader, DecodedArray, PageHeader, SchemaTree } from 'hyparquet';
+import { parquetHeader } from 'hyparquet/src/column.js';
 import { convert } from 'hyparquet/src/convert.js';
-import { decompressPage } from 'hyparquet/src/datapage.js';
-import { isFlatColumn } from 'hyparquet/src/schema.js';
-import { bufferOf } from '../chunks.js';
+import { readPlain } from 'hyparquet/src/plain.js';
+import { getMaxDefinitionLevel, isFlatColumn } from 'hyparquet/src/schema.js';
+import { ByteRun } from '../encode/byte-run.js';
 import { MAX_PARQUET_PAGES, sizeText } from '../limits.js';
-import { damaged, Unreadable, unsupported } from '../unreadable.js';
-import type { LeafCells } from './cells.js';
-import { DataPage, type ColumnDecoder } from './page.js';
-import { TextPage } from './text-page.js';
+import { damaged, unsupported } from '../unreadable.js';
+import { Cells, spelledCells } from './cells.js';
+import type { LeafSpelling } from './leaf-spelling.js';
+import { pageBytes, type ColumnDecoder } from './page-bytes.js';
+import { dictionaryCells, plainCells, type FlatPage } from './page-cells.js';
+import { alone, DataPage } from './page.js';
+import { parsing } from './parsing.js';
 import { leafTypeOf } from './values.js';
 
 export type Fetch = (offset: number, length: number) => Promise<Buffer>;
@@ -32,38 +35,6 @@ const MAX_PAGE_HEADER = 16 * 2 ** 20;
 /** A row group's dictionaries are kept as JSON, which can take several times the memory, up to this weight in all. */
 const MAX_SPELLED = 4 * 2 ** 20;
 
-/** Runs the library's decoding, whose errors mean damage. A source's errors must never pass through here. */
-export function parsing<Result>(what: string, parse: () => Result): Result {
-  try {
-    return parse();
-  } catch (error) {
-    if (error instanceof Unreadable) throw error;
-    const cause = (error as Error).message.slice(0, 200);
-    throw /unsupported|not supported/.test(cause)
-      ? unsupported(`${what} cannot be read (${cause}); write the file with common settings`)
-      : // What JavaScript says of a read that went astray would tell a user nothing.
-        damaged(`${what} is corrupt${error instanceof TypeError || error instanceof RangeError ? '' : ` (${cause})`}`);
-  }
-}
-
-/** Loads only the codecs that are used. None gives more than its page's header promises. */
-export async function compressorsFor(codecs: Set<string>): Promise<Compressors> {
-  const compressors: Compressors = {
-    GZIP: (stored, length) => gunzipSync(stored, { maxOutputLength: length + 1 }),
-    BROTLI: (stored, length) => brotliDecompressSync(stored, { maxOutputLength: length + 1 }),
-  };
-  if (codecs.has('SNAPPY')) compressors.SNAPPY = (await import('./snappy.js')).decompressSnappy;
-  if (codecs.has('ZSTD')) {
-    const { decompressBlock } = await import('../compression/zstd.js');
-    compressors.ZSTD = (stored, length) => decompressBlock(bufferOf(stored), length);
-  }
-  if (codecs.has('LZ4') || codecs.has('LZ4_RAW')) {
-    const { decompressLz4, decompressLz4Raw } = await import('hyparquet-compressors');
-    Object.assign(compressors, { LZ4: decompressLz4, LZ4_RAW: decompressLz4Raw });
-  }
-  return compressors;
-}
-
 export function rangeOf(column: ColumnMetaData): { start: number; end: number } {
   const start = Number(column.dictionary_page_offset || column.data_page_offset);
   return { start, end: start + Number(column.total_compressed_size) };
@@ -79,9 +50,11 @@ export class LeafColumn {
   /** Fetched bytes that are not yet decoded, and where they end in the file. */
   #stored: Buffer = Buffer.alloc(0);
   #fetchedTo: number;
-  #dictionary: DecodedArray | undefined;
-  #page: DataPage | TextPage | undefined;
-  #rows: unknown[] = [];
+  /** For the decompressed bytes of the dictionary and of the page at hand, and for the spans of their cells. */
+  readonly #rooms = { dictionary: new ByteRun(), entries: new ByteRun(), page: new ByteRun(), cells: new ByteRun() };
+  #dictionary: DecodedArray | Cells | undefined;
+  #page: DataPage | undefined;
+  #rows: unknown[] | Cells = [];
   #taken = 0;
   #weight = 0;
 
@@ -90,13 +63,13 @@ export class LeafColumn {
     column: ColumnMetaData,
     schemaPath: SchemaTree[],
     /** Set for a column whose rows are taken with `takeCells`. */
-    readonly cells?: LeafCells,
+    readonly spelling?: LeafSpelling,
   ) {
-    const { convert, ...type } = cells?.type ?? leafTypeOf(schemaPath);
+    const { convert, ...type } = spelling?.type ?? leafTypeOf(schemaPath);
     const { compressors } = group;
     this.#decoder = { ...column, ...type, compressors, schemaPath, pathInSchema: column.path_in_schema };
     this.#convert = convert;
-    this.#flat = cells !== undefined || isFlatColumn(schemaPath);
+    this.#flat = spelling !== undefined || isFlatColumn(schemaPath);
     ({ start: this.#fetchedTo, end: this.#end } = rangeOf(column));
   }
 
@@ -111,20 +84,23 @@ export class LeafColumn {
       if (!more) throw damaged('a Parquet column has fewer rows than its row group');
       if (page) {
         this.#rows = parsing('a Parquet page', () =>
-          this.cells || page instanceof TextPage ? page.cells() : page.extend(this.#rows.slice(this.#taken)),
+          this.spelling ? page.cells() : page.extend(this.#rows.slice(this.#taken) as unknown[]),
         );
         this.#taken = 0;
       } else await this.#readPage();
     }
   }
 
-  skip(count: number): void {
-    this.#taken += count;
+  async skip(count: number): Promise<void> {
+    for (let left = count, some; left > 0; left -= some) {
+      some = Math.min(left, await this.ready());
+      this.#taken += some;
+    }
   }
 
   /** At most as many as `ready` gave. */
   take(count: number): unknown[] {
-    const rows = this.#rows.slice(this.#taken, (this.#taken += count));
+    const rows = this.takeCells(count) as unknown[];
     const convert = this.#convert;
     if (!convert) return rows;
     const deep = (value: unknown): unknown =>
@@ -132,9 +108,13 @@ export class LeafColumn {
     return rows.map(deep);
   }
 
-  /** Moves as many rows into `cells`. */
-  takeCells(count: number): void {
-    this.cells!.values = this.#rows.slice(this.#taken, (this.#taken += count));
+  /** The same, as cells or as what `spelling` takes. They are valid until `ready` is called. */
+  takeCells(count: number): unknown[] | Cells {
+    return this.#rows.slice(this.#taken, (this.#taken += count));
+  }
+
+  release(): void {
+    for (const room of Object.values(this.#rooms)) room.release();
   }
 
   /** Says whether the column has that many more bytes. */
@@ -193,22 +173,39 @@ export class LeafColumn {
     if (header.crc !== undefined && header.crc >>> 0 !== crc32(this.#stored.subarray(0, length))) {
       throw damaged('a Parquet page does not match its checksum');
     }
+    const stored = this.#stored.subarray(0, length);
     parsing('a Parquet page', () => {
-      const decoder = this.#decoder;
-      if (isDictionary) {
-        const entries = convert(readPage(this.#reader(), header, decoder, undefined, undefined, 0).data ?? [], decoder);
-        const spells = this.cells !== undefined && this.group.spelled + weight <= MAX_SPELLED;
-        if (spells) this.group.spelled += weight;
-        this.#dictionary = spells ? this.cells.dictionary(entries) : entries;
-      } else if (values) {
-        const stored = new Uint8Array(this.#stored.buffer, this.#stored.byteOffset, length);
-        const first = header.data_page_header;
-        if (this.cells?.isText && first?.encoding === 'PLAIN') {
-          const bytes = decompressPage(stored, header.uncompressed_page_size, decoder.codec, decoder.compressors);
-          this.#page = new TextPage(bytes, first, decoder.schemaPath);
-        } else this.#page = new DataPage(stored, header, decoder, this.#dictionary);
-      }
+      if (isDictionary) this.#dictionary = this.#dictionaryIn(stored, header, weight);
+      else if (values) this.#open(stored, header);
     });
     this.#stored = this.#stored.subarray(length);
+  }
+
+  #dictionaryIn(stored: Buffer, header: PageHeader, weight: number): DecodedArray | Cells {
+    const [decoder, { spelling, group }] = [this.#decoder, this];
+    const entries = header.dictionary_page_header!.num_values;
+    const bytes = (): Buffer => pageBytes(stored, header, decoder, this.#rooms.dictionary);
+    const [plain, room] = [spelling?.plain, this.#rooms.entries];
+    const cells = plain !== undefined && plainCells({ bytes: bytes(), entries, defined: 0, room }, plain);
+    if (cells) return cells;
+    const reader = { view: new DataView(alone(bytes()).buffer), offset: 0 };
+    const values = convert(readPlain(reader, decoder.type, entries, decoder.element.type_length), decoder);
+    if (!spelling || group.spelled + weight > MAX_SPELLED) return values;
+    group.spelled += weight;
+    return spelledCells(values, spelling.spell);
+  }
+
+  #open(stored: Buffer, header: PageHeader): void {
+    const [decoder, dictionary, plain] = [this.#decoder, this.#dictionary, this.spelling?.plain];
+    const details = (header.data_page_header ?? header.data_page_header_v2) as DataPageHeader;
+    const { encoding, num_values: entries } = details;
+    const bytes = (): Buffer => pageBytes(stored, header, decoder, this.#rooms.page);
+    const defined = getMaxDefinitionLevel(decoder.schemaPath);
+    const page = (): FlatPage => ({ bytes: bytes(), entries, defined, room: this.#rooms.cells });
+    let cells: Cells | undefined;
+    if (dictionary instanceof Cells && encoding.endsWith('_DICTIONARY')) cells = dictionaryCells(page(), dictionary);
+    else if (plain !== undefined && encoding === 'PLAIN') cells = plainCells(page(), plain);
+    if (cells) [this.#rows, this.#taken] = [cells, 0];
+    else this.#page = new DataPage(bytes(), details, decoder, dictionary instanceof Cells ? undefined : dictionary);
   }
 }

@@ -5,10 +5,12 @@ import { parquetMetadata, parquetSchema } from 'hyparquet/src/metadata.js';
 import { getTreePath } from 'hyparquet/src/schema.js';
 import { MAX_PARQUET_FOOTER, sizeText } from '../limits.js';
 import { CutShort, damaged, unsupported } from '../unreadable.js';
-import { LeafCells } from './cells.js';
-import { compressorsFor, LeafColumn, parsing, rangeOf, type Fetch, type Group } from './column.js';
+import { LeafColumn, rangeOf, type Fetch, type Group } from './column.js';
+import { LeafSpelling } from './leaf-spelling.js';
 import { restoringOf, type Restoring } from './notes.js';
-import { isDirect, namesIn, rowsOf, type Leaves, type ParquetRows } from './rows.js';
+import { compressorsFor } from './page-bytes.js';
+import { parsing } from './parsing.js';
+import { isDirect, namesIn, rowsOf, type Leaves, type WriteLines } from './rows.js';
 
 /** A row group up to this size is fetched in one request. A larger one is fetched in pieces that add up to it. */
 const FETCHED_AT_ONCE = 32 * 2 ** 20;
@@ -18,7 +20,7 @@ const TRAILER = 8;
 export interface ParquetFile {
   rows: number;
   /** The rows from `first` on, some at a time. */
-  rowsFrom(first: number): AsyncGenerator<ParquetRows>;
+  rowsFrom(first: number): AsyncGenerator<WriteLines>;
 }
 
 function metadataOf(footer: ArrayBuffer): FileMetaData {
@@ -97,10 +99,10 @@ async function leavesOf(
     for (const column of columns) {
       const path = column.path_in_schema;
       const nodes = getTreePath(schema, path);
-      const cells = direct.has(nodes[1])
-        ? new LeafCells(nodes, path.length === 1 && restoring.json.has(path[0]))
+      const spelling = direct.has(nodes[1])
+        ? new LeafSpelling(nodes, path.length === 1 && restoring.json.has(path[0]))
         : undefined;
-      leaves.get(path[0])?.set(path.join('.'), new LeafColumn(group, column, nodes, cells));
+      leaves.get(path[0])?.set(path.join('.'), new LeafColumn(group, column, nodes, spelling));
     }
     return leaves;
   });

@@ -1,19 +1,18 @@
 // One data page of a leaf column, turned into rows a few at a time: a writer may put a whole row group in one page.
-import type { DecodedArray, Encoding, PageHeader } from 'hyparquet';
+import type { DecodedArray, DataPageHeader, Encoding } from 'hyparquet';
 import { assembleLists } from 'hyparquet/src/assemble.js';
 import { convertWithDictionary } from 'hyparquet/src/convert.js';
-import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
+import { readDataPage } from 'hyparquet/src/datapage.js';
 import { getMaxDefinitionLevel } from 'hyparquet/src/schema.js';
 import { Missing } from './cells.js';
-import { checkPageRuns } from './runs.js';
-
-export type ColumnDecoder = Parameters<typeof readDataPageV2>[2];
+import type { ColumnDecoder } from './page-bytes.js';
+import { checkPageLengths } from './runs.js';
 
 const ENTRIES_AT_ONCE = 512;
 
 /** The library reads past the end of a view if its buffer goes on, which would make values of a neighbour's bytes. */
-function alone(bytes: Uint8Array): Uint8Array {
-  return bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
+export function alone(bytes: Buffer): Uint8Array {
+  return bytes.length === bytes.buffer.byteLength ? new Uint8Array(bytes.buffer) : new Uint8Array(bytes);
 }
 
 export class DataPage {
@@ -24,19 +23,16 @@ export class DataPage {
   #done = 0;
   #values = 0;
 
+  /** `bytes` are those of `pageBytes`. */
   constructor(
-    stored: Uint8Array,
-    header: PageHeader,
+    bytes: Buffer,
+    header: DataPageHeader,
     private readonly decoder: ColumnDecoder,
     private readonly dictionary: DecodedArray | undefined,
   ) {
-    const { data_page_header: first, data_page_header_v2: second, uncompressed_page_size: length } = header;
-    if (first) {
-      const bytes = alone(decompressPage(stored, length, decoder.codec, decoder.compressors));
-      checkPageRuns(bytes, first, decoder.schemaPath);
-      this.#page = readDataPage(bytes, first, decoder);
-    } else this.#page = readDataPageV2(alone(stored), header, decoder);
-    ({ encoding: this.#encoding, num_values: this.#entries } = first ?? second!);
+    checkPageLengths(bytes, header, decoder);
+    this.#page = readDataPage(alone(bytes), header, decoder);
+    ({ encoding: this.#encoding, num_values: this.#entries } = header);
   }
 
   get finished(): boolean {

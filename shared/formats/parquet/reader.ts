@@ -1,12 +1,10 @@
 // Parquet into batches. Its cursor counts rows and sums their JSON, since a file that gains rows is laid out anew.
-import { crc32 } from 'node:zlib';
 import type { BatchBuilder } from '../batch-builder.js';
 import type { ByteSource, RecordBatch, Resume } from '../batch.js';
 import { gather, type Chunks } from '../chunks.js';
 import { CURSOR_VERSION, type ParquetCursor } from '../cursor.js';
 import { tooLarge } from '../decoder.js';
 import { jsonFault } from '../json/validate.js';
-import { JsonWriter } from '../json/writer.js';
 import { MAX_BUFFERED_PARQUET, MAX_NESTING, OVERSIZE_SAMPLE, sizeText } from '../limits.js';
 import type { ReadingSettings } from '../settings.js';
 import { CutShort, Replaced } from '../unreadable.js';
@@ -46,14 +44,11 @@ async function open({ source, whole }: ParquetInput): Promise<ParquetFile> {
 async function beginsWith(file: ParquetFile, cursor: ParquetCursor): Promise<boolean> {
   if (file.rows < cursor.rows) return false;
   let [rows, crc] = [0, 0];
-  const writer = new JsonWriter();
-  for await (const some of file.rowsFrom(0)) {
-    for (let row = 0; row < some.count; row++) {
-      writer.end = 0;
-      some.write(writer, row);
-      crc = crc32(writer.bytes.subarray(0, writer.end), crc);
-      if (++rows === cursor.rows) return crc === cursor.crc;
-    }
+  for await (const write of file.rowsFrom(0)) {
+    const lines = write();
+    const count = Math.min(lines.ends.length, cursor.rows - rows);
+    crc = lines.crc32(crc, count);
+    if ((rows += count) === cursor.rows) return crc === cursor.crc;
   }
   return false;
 }
@@ -73,31 +68,34 @@ export async function* readParquet(
   batch.cursor = (): ParquetCursor => {
     return { v: CURSOR_VERSION, offset: offset(), format: 'parquet', rows, crc, records: batch.first + batch.count };
   };
+  /** Gives whether the row is sound, or else rejects it. */
+  const admits = (bytes: Buffer): boolean => {
+    const fault = bytes.length > limit ? tooLarge(limit) : jsonFault(bytes);
+    if (!fault) return true;
+    const kept = Buffer.from(bytes.subarray(0, bytes.length > limit ? Math.min(limit, OVERSIZE_SAMPLE) : limit));
+    const truncated = kept.length < bytes.length;
+    batch.reject({ reason: `row ${rows}: ${fault}`, offset: offset(), bytes: kept, truncated });
+    return false;
+  };
+  // A shorter row can be neither too large nor nested too deeply.
+  const longestUnchecked = Math.min(limit, 2 * MAX_NESTING);
   const { writer } = batch;
-  for await (const some of file.rowsFrom(rows)) {
-    for (let row = 0; row < some.count; row++) {
-      const start = writer.end;
-      some.write(writer, row);
-      const bytes = writer.bytes.subarray(start, writer.end);
-      crc = crc32(bytes, crc);
+  for await (const write of file.rowsFrom(rows)) {
+    const lines = write();
+    const { bytes, ends } = lines;
+    const first = writer.end;
+    writer.reserve(bytes.length);
+    writer.bytes.set(bytes, first);
+    for (let row = 0, start = 0; row < ends.length; start = ends[row++] + 1) {
       rows++;
-      // Only a row this long can be nested too deeply.
-      const fault =
-        bytes.length > limit ? tooLarge(limit) : bytes.length > 2 * MAX_NESTING ? jsonFault(bytes) : undefined;
-      if (fault) {
-        const kept = Buffer.from(bytes.subarray(0, bytes.length > limit ? Math.min(limit, OVERSIZE_SAMPLE) : limit));
-        batch.reject({
-          reason: `row ${rows}: ${fault}`,
-          offset: offset(),
-          bytes: kept,
-          truncated: kept.length < bytes.length,
-        });
-        writer.end = start;
-      } else batch.addWritten(start);
-      if (batch.full) {
-        yield batch.seal();
-        batch.clear();
-      }
+      if (ends[row] - start > longestUnchecked && !admits(bytes.subarray(start, ends[row]))) continue;
+      writer.end = first + ends[row];
+      batch.addWritten(first + start);
+    }
+    crc = lines.crc32(crc);
+    if (batch.full) {
+      yield batch.seal();
+      batch.clear();
     }
   }
 }

@@ -1,39 +1,91 @@
 // Puts the columns of a row group together as rows of JSON.
 import type { SchemaTree } from 'hyparquet';
 import { assembleNested } from 'hyparquet/src/assemble.js';
-import type { JsonWriter } from '../json/writer.js';
-import { AssembledCells, hasCells, StructCells, type Cells } from './cells.js';
-import { parsing, type LeafColumn } from './column.js';
+import { CellQueue, type Spell } from './cells.js';
+import type { LeafColumn } from './column.js';
+import { hasCells } from './leaf-spelling.js';
+import { LineWriter, type Lines, type Struct } from './lines.js';
 import type { Restoring } from './notes.js';
+import { parsing } from './parsing.js';
 import { parsersFor, valueJson } from './values.js';
 
-const ROWS_AT_ONCE = 256;
-
-/** Some rows, which are valid until the next ones are asked for. */
-export interface ParquetRows {
-  count: number;
-  /** Appends the JSON of one of them. */
-  write(writer: JsonWriter, row: number): void;
-}
+const ASSEMBLED_AT_ONCE = 256;
+/** For all the columns whose values are spelled one by one. */
+const SPELLED_AT_ONCE = 2 ** 20;
 
 /** The row group's leaf columns, by the top-level column that they belong to and then by their dotted path. */
 export type Leaves = Map<string, Map<string, LeafColumn>>;
 
+/** Writes the next rows. It must be called once. Yielding the lines themselves would be a wait, which ends their life. */
+export type WriteLines = () => Lines;
+
 /** Whether a top-level column is written from its leaves' cells. The library puts the others together as values. */
 export const isDirect = (column: SchemaTree, { join }: Restoring): boolean => !join && hasCells(column);
 
-function cellsOf(node: SchemaTree, leaves: Map<string, LeafColumn>, above: number): Cells {
+export const namesIn = (node: SchemaTree): string[] => node.children.map(({ element }) => element.name);
+
+const allOf = (leaves: Leaves, columns: SchemaTree[]): LeafColumn[] =>
+  columns.flatMap(({ element }) => [...leaves.get(element.name)!.values()]);
+
+function directColumn(node: SchemaTree, leaves: Map<string, LeafColumn>, above: number): Struct | CellQueue {
   if (node.children.length === 0) {
-    const cells = leaves.get(node.path.join('.'))?.cells;
-    if (!cells) throw new Error('a column of its schema is missing');
-    return cells;
+    const leaf = leaves.get(node.path.join('.'));
+    if (!leaf?.spelling) throw new Error('a column of its schema is missing');
+    return new CellQueue(async () => leaf.takeCells(await leaf.ready()), leaf.spelling.spell);
   }
   const level = above + (node.element.repetition_type === 'OPTIONAL' ? 1 : 0);
-  const members = node.children.map((child) => cellsOf(child, leaves, level));
-  return new StructCells(namesIn(node), members, level);
+  return { level, members: node.children.map((child) => [child.element.name, directColumn(child, leaves, level)]) };
 }
 
-export const namesIn = (node: SchemaTree): string[] => node.children.map(({ element }) => element.name);
+/** Gives a function for the next rows of some top-level columns, as the library's values, by column. */
+function assembler(leaves: Leaves, columns: SchemaTree[]): () => Promise<ArrayLike<unknown>[]> {
+  const parsers = parsersFor();
+  const all = allOf(leaves, columns);
+  const assemble = (column: SchemaTree, count: number): ArrayLike<unknown> => {
+    const { name } = column.element;
+    const taken = new Map([...leaves.get(name)!].map(([path, leaf]) => [path, leaf.take(count)]));
+    assembleNested(taken, column, parsers);
+    const values = taken.get(name);
+    if (values?.length !== count) throw new Error('its parts do not agree');
+    return values;
+  };
+  return async () => {
+    let count = ASSEMBLED_AT_ONCE;
+    for (const leaf of all) count = Math.min(count, await leaf.ready());
+    return parsing('a Parquet column', () => columns.map((column) => assemble(column, count)));
+  };
+}
+
+function assembledColumn(leaves: Leaves, column: SchemaTree): CellQueue {
+  const next = assembler(leaves, [column]);
+  return new CellQueue(
+    async () => (await next())[0],
+    (writer, value) => writer.text(valueJson(value)),
+  );
+}
+
+/** For a file with the column `_other`. */
+function joinedRows(leaves: Leaves, schema: SchemaTree, join: NonNullable<Restoring['join']>): CellQueue {
+  const names = namesIn(schema);
+  const next = assembler(leaves, schema.children);
+  const spell: Spell = (writer, row) => {
+    const cells = (row as unknown[]).map(valueJson);
+    writer.text(join(cells) ?? `{${cells.map((cell, column) => `${JSON.stringify(names[column])}:${cell}`).join()}}`);
+  };
+  return new CellQueue(async () => {
+    const columns = await next();
+    return Array.from(columns[0], (_, row) => columns.map((values) => values[row]));
+  }, spell);
+}
+
+function rowOf(leaves: Leaves, schema: SchemaTree, restoring: Restoring): Struct | CellQueue {
+  if (restoring.join) return joinedRows(leaves, schema, restoring.join);
+  const members = schema.children.map((column): Struct['members'][number] => {
+    const { name } = column.element;
+    return [name, hasCells(column) ? directColumn(column, leaves.get(name)!, 0) : assembledColumn(leaves, column)];
+  });
+  return { level: 0, members };
+}
 
 export async function* rowsOf(
   leaves: Leaves,
@@ -41,46 +93,22 @@ export async function* rowsOf(
   first: number,
   total: number,
   restoring: Restoring,
-): AsyncGenerator<ParquetRows> {
-  const all = [...leaves.values()].flatMap((named) => [...named.values()]);
-  const names = namesIn(schema);
-  const parts = names.map((name) => leaves.get(name)!);
-  const columns = parsing('a Parquet column', () =>
-    schema.children.map((child, column) =>
-      isDirect(child, restoring) ? cellsOf(child, parts[column], 0) : new AssembledCells(),
-    ),
-  );
-  const whole = new StructCells(names, columns, 0);
-  const { join } = restoring;
-  const joined = (row: number): string => {
-    const cells = (columns as AssembledCells[]).map(({ values }) => valueJson(values[row]));
-    return join?.(cells) ?? `{${cells.map((cell, column) => `${JSON.stringify(names[column])}:${cell}`).join()}}`;
-  };
-  const write: ParquetRows['write'] = (writer, row) =>
-    parsing('a Parquet row', () => (join ? writer.text(joined(row)) : whole.write(writer, row)));
-
-  const parsers = parsersFor();
-  const assemble = (column: number, count: number): ArrayLike<unknown> => {
-    const taken = new Map([...parts[column]].map(([path, leaf]) => [path, leaf.take(count)]));
-    assembleNested(taken, schema.children[column], parsers);
-    const values = taken.get(names[column]);
-    if (values?.length !== count) throw new Error('its parts do not agree');
-    return values;
-  };
-
-  for (let row = 0, count = 0; row < total; row += count) {
-    count = row < first ? first - row : Math.min(ROWS_AT_ONCE, total - row);
-    for (const leaf of all) count = Math.min(count, await leaf.ready());
-    if (row < first) {
-      for (const leaf of all) leaf.skip(count);
-      continue;
-    }
-    parsing('a Parquet column', () => {
-      for (const [column, cells] of columns.entries()) {
-        if (cells instanceof AssembledCells) cells.values = assemble(column, count);
-        else for (const leaf of parts[column].values()) leaf.takeCells(count);
+): AsyncGenerator<WriteLines> {
+  const all = allOf(leaves, schema.children);
+  const writer = parsing('a Parquet column', () => new LineWriter(rowOf(leaves, schema, restoring)));
+  try {
+    for (const leaf of all) await leaf.skip(first);
+    for (let row = first; row < total;) {
+      for (const queue of writer.queues) {
+        if (queue.cells.length === 0) await queue.fill(SPELLED_AT_ONCE / writer.queues.length);
       }
-    });
-    yield { count, write };
+      yield () => {
+        const lines = writer.write(total - row);
+        row += lines.ends.length;
+        return lines;
+      };
+    }
+  } finally {
+    for (const leaf of all) leaf.release();
   }
 }
