@@ -31,19 +31,23 @@ test('hashes are compared by every algorithm that both sides have', () => {
   expect(compareHashes({ md5: 'a', crc32c: 'b' }, { md5: 'a', crc32c: 'c' })).toEqual({ equal: false, by: 'crc32c' });
 });
 
-test("an MD5 that is saved after each chunk is Node's, whatever the lengths of the chunks", async () => {
-  const bytes = Buffer.from(Array.from({ length: 70_000 }, (_, n) => (n * n) >> 3));
-  const lengths = fc.array(fc.oneof(fc.nat(130), fc.integer({ min: 32_700, max: 32_800 }), fc.nat(bytes.length)));
-  const agrees = async (all) => {
-    const expected = createHash('md5');
-    let hasher = await startHash('md5', true);
-    for (const length of all) {
-      for (const hash of [expected, hasher]) hash.update(bytes.subarray(bytes.length - length));
-      hasher = await startHash('md5', true, hasher.save());
+test("MD5s that take turns, and are saved on the way, are Node's whatever the lengths of their chunks", async () => {
+  const bytes = Buffer.alloc(5 * 2 ** 20 + 70, Buffer.from(Array.from({ length: 1009 }, (_, n) => (n * n) >> 3)));
+  const large = fc.constantFrom(2 ** 20 - 1, 2 ** 20, 2 ** 20 + 1, bytes.length);
+  const length = fc.oneof({ arbitrary: fc.nat(130), weight: 20 }, { arbitrary: fc.nat(9000), weight: 10 }, large);
+  const agrees = async (turns) => {
+    const expected = [0, 1, 2].map(() => createHash('md5'));
+    const hashers = await Promise.all(expected.map(() => startHash('md5', true)));
+    for (const [n, length, saved] of turns) {
+      const chunk = Buffer.from(bytes.subarray(bytes.length - length));
+      for (const hash of [expected[n], hashers[n]]) hash.update(chunk);
+      chunk.fill(0);
+      if (saved === 0) hashers[n] = await startHash('md5', true, hashers[n].save());
     }
-    expect(hasher.digest()).toBe(expected.digest('base64'));
+    expect(hashers.map((hasher) => hasher.digest())).toEqual(expected.map((hash) => hash.digest('base64')));
   };
-  await fc.assert(fc.asyncProperty(lengths, agrees), runs(300));
+  const turns = fc.array(fc.tuple(fc.nat(2), length, fc.nat(4)), { maxLength: 20, size: 'max' });
+  await fc.assert(fc.asyncProperty(turns, agrees), runs(60));
 });
 
 test('an MD5 that an earlier release saved goes on', async () => {

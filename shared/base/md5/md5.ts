@@ -1,77 +1,117 @@
-// An MD5 that is as fast as Node's own, and whose state can be saved. A scan of large objects spends most of its time
-// here, and the MD5 of the hash library takes a third longer.
+// An MD5 whose state can be saved, which Node's cannot. A scan of large objects spends most of its time here. One hash
+// is as fast as Node's. Two are nearly twice as fast, so a piece of input waits for a piece of another hash to join it.
 import { BINARY } from './binary.js';
 
 const BLOCK = 64;
 const STATE_BYTES = 16;
-// The layout of memory, as in md5.wat. The input is copied in pieces that stay in the processor's cache.
-const STEPS = 16;
-const INPUT = { start: 1024, length: 2 ** 15 };
+const MOST_AT_ONCE = 2 ** 20;
+/** Each half of the memory holds a state and, from `BLOCK` on, a piece of input. A download comes in bursts. */
+const HALF = 4 * 2 ** 20;
 const FIRST_STATE = '0123456789abcdeffedcba9876543210';
 const SAVED = /^md5:(\d{1,16}):([\da-f]{32}):((?:[\da-f]{2})*)$/;
 
-interface Rounds {
-  memory: Buffer;
-  mix: (start: number, end: number) => void;
+/** As scripts/md5-rounds.js writes them. */
+interface Exports {
+  memory: { buffer: ArrayBuffer };
+  mixOne(length: number, state: number, at: number): void;
+  mixTwo(length: number, state: number, at: number, otherState: number, otherAt: number): void;
 }
 
 /** Node's types leave this global out. */
 declare const WebAssembly: {
   Module: new (binary: Uint8Array) => object;
-  Instance: new (module: object) => { exports: { memory: { buffer: ArrayBuffer }; mix: Rounds['mix'] } };
+  Instance: new (module: object) => { exports: Exports };
 };
 
-/** It keeps nothing between two calls, so one serves every hash of a process. */
-let shared: Rounds | undefined;
-
-function startRounds(): Rounds {
-  const { exports } = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(BINARY, 'base64')));
-  const memory = Buffer.from(exports.memory.buffer);
-  for (let step = 0; step < 64; step++) {
-    const word = [step, 5 * step + 1, 3 * step + 5, 7 * step][step >> 4] % 16;
-    memory.writeUInt32LE(Math.floor(Math.abs(Math.sin(step + 1)) * 2 ** 32), STEPS + 8 * step);
-    memory.writeUInt32LE(4 * word, STEPS + 8 * step + 4);
-  }
-  return { memory, mix: exports.mix };
+/** Whole blocks in one half of the memory, and the state that they will move on. */
+interface Piece {
+  state: Buffer;
+  half: number;
+  at: number;
+  length: number;
 }
+
+class Mixer {
+  readonly #exports = new WebAssembly.Instance(new WebAssembly.Module(Buffer.from(BINARY, 'base64'))).exports;
+  readonly #memory = Buffer.from(this.#exports.memory.buffer);
+  #waiting: Piece | undefined;
+
+  /** `head` and `bytes` together are whole blocks. `state` is out of date from here until `settle`. */
+  add(state: Buffer, head: Buffer, bytes: Uint8Array): void {
+    if (this.#waiting?.state === state && this.#append(this.#waiting, head, bytes)) return;
+    this.settle(state);
+    const other = this.#waiting;
+    const half = other?.half === 0 ? HALF : 0;
+    const piece = { state, half, at: half + BLOCK, length: 0 };
+    this.#memory.set(state, half);
+    this.#append(piece, head, bytes);
+    this.#waiting = piece;
+    if (!other) return;
+    const [shorter, longer] = other.length < piece.length ? [other, piece] : [piece, other];
+    this.#exports.mixTwo(shorter.length, shorter.half, shorter.at, longer.half, longer.at);
+    this.#takeState(shorter);
+    this.#takeState(longer);
+    longer.at += shorter.length;
+    longer.length -= shorter.length;
+    this.#waiting = longer.length > 0 ? longer : undefined;
+  }
+
+  /** Brings a state up to date with all that was added to it. */
+  settle(state: Buffer): void {
+    const piece = this.#waiting;
+    if (piece?.state !== state) return;
+    this.#exports.mixOne(piece.length, piece.half, piece.at);
+    this.#takeState(piece);
+    this.#waiting = undefined;
+  }
+
+  /** Says whether there was room. */
+  #append(piece: Piece, head: Buffer, bytes: Uint8Array): boolean {
+    const end = piece.at + piece.length;
+    if (end + head.length + bytes.length > piece.half + HALF) return false;
+    this.#memory.set(head, end);
+    this.#memory.set(bytes, end + head.length);
+    piece.length += head.length + bytes.length;
+    return true;
+  }
+
+  #takeState({ state, half }: Piece): void {
+    this.#memory.copy(state, 0, half, half + STATE_BYTES);
+  }
+}
+
+/** One serves the process, so that its hashes meet. */
+let mixer: Mixer | undefined;
 
 export const isSavedMd5 = (saved: string): boolean => SAVED.test(saved);
 
 export class ResumableMd5 {
+  readonly #mixer = (mixer ??= new Mixer());
   readonly #state: Buffer;
-  /** The last `#length % BLOCK` bytes, which do not yet fill a block. */
-  readonly #rest = Buffer.alloc(BLOCK);
+  /** The last bytes, which do not yet fill a block. */
+  #rest: Buffer;
   #length: number;
 
   constructor(saved = '') {
     const [, length = '0', state = FIRST_STATE, rest = ''] = SAVED.exec(saved) ?? [];
     this.#length = Number(length);
     this.#state = Buffer.from(state, 'hex');
-    this.#rest.write(rest, 'hex');
+    this.#rest = Buffer.from(rest, 'hex');
   }
 
   update(chunk: Uint8Array): void {
-    const { memory, mix } = (shared ??= startRounds());
-    this.#state.copy(memory);
-    let held = this.#rest.copy(memory, INPUT.start, 0, this.#length % BLOCK);
-    let mixed = 0;
-    // Only the last piece can end within a block.
-    for (let at = 0; at < chunk.length;) {
-      const piece = chunk.subarray(at, at + INPUT.length - held);
-      memory.set(piece, INPUT.start + held);
-      at += piece.length;
-      const filled = held + piece.length;
-      held = filled % BLOCK;
-      mixed = filled - held;
-      if (mixed > 0) mix(INPUT.start, INPUT.start + mixed);
+    for (let at = 0; at < chunk.length; at += MOST_AT_ONCE) {
+      const bytes = chunk.subarray(at, at + MOST_AT_ONCE);
+      const filling = bytes.length - ((this.#rest.length + bytes.length) % BLOCK);
+      if (filling > 0) this.#mixer.add(this.#state, this.#rest, bytes.subarray(0, filling));
+      this.#rest = Buffer.concat(filling > 0 ? [bytes.subarray(filling)] : [this.#rest, bytes]);
     }
-    memory.copy(this.#rest, 0, INPUT.start + mixed, INPUT.start + mixed + held);
-    memory.copy(this.#state, 0, 0, STATE_BYTES);
     this.#length += chunk.length;
   }
 
   save(): string {
-    return `md5:${this.#length}:${this.#state.toString('hex')}:${this.#rest.toString('hex', 0, this.#length % BLOCK)}`;
+    this.#mixer.settle(this.#state);
+    return `md5:${this.#length}:${this.#state.toString('hex')}:${this.#rest.toString('hex')}`;
   }
 
   /** In base64. It ends the hash. */
@@ -80,6 +120,7 @@ export class ResumableMd5 {
     padding[0] = 0x80;
     padding.writeBigUInt64LE(BigInt(this.#length) * 8n, padding.length - 8);
     this.update(padding);
+    this.#mixer.settle(this.#state);
     return this.#state.toString('base64');
   }
 }
