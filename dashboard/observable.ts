@@ -25,8 +25,8 @@ export class Observable<T> {
   }
 }
 
-export function useSignal<T>(signal: Observable<T>): T {
-  const [, setValue] = useState(signal.value);
-  useEffect(() => signal.subscribe(setValue), [signal]);
-  return signal.value;
+export function useSignal<T>(observable: Observable<T>): T {
+  const [, setValue] = useState(observable.value);
+  useEffect(() => observable.subscribe(setValue), [observable]);
+  return observable.value;
 }

@@ -2,15 +2,15 @@
 import { Observable } from './observable.js';
 
 function remembered(area: 'localStorage' | 'sessionStorage', name: string): Observable<string | undefined> {
-  const signal = new Observable<string | undefined>(undefined);
+  const observable = new Observable<string | undefined>(undefined);
   try {
     const storage = window[area];
-    signal.value = storage.getItem(name) ?? undefined;
-    signal.subscribe((value) => (value === undefined ? storage.removeItem(name) : storage.setItem(name, value)));
+    observable.value = storage.getItem(name) ?? undefined;
+    observable.subscribe((value) => (value === undefined ? storage.removeItem(name) : storage.setItem(name, value)));
   } catch {
-    // The signal works without it.
+    // The observable works without it.
   }
-  return signal;
+  return observable;
 }
 
 /** Kept for this tab alone, and gone when it closes. */

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { BlobsieveError, messageOf } from '../shared/base/errors.js';
 
-export interface QueueSettings {
+export interface QueueTriggerSettings {
   /** The most messages of a queue that one worker has in hand: `batchSize` and `newBatchThreshold` together. */
   atOnce: number;
   maxDequeueCount: number;
@@ -18,7 +18,7 @@ export interface HostSettings {
   appRoot: string;
   functionTimeoutMs: number;
   routePrefix: string;
-  queues: QueueSettings;
+  queues: QueueTriggerSettings;
   hubName: string;
   maxActivities: number;
 }

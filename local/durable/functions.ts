@@ -2,7 +2,7 @@
 import { messageOf } from '../../shared/base/errors.js';
 import type { Pool } from '../workers/pool.js';
 import { asJson, type FunctionMetadata, triggerOf, type TypedData } from '../workers/protocol.js';
-import { type Result, WorkerLost } from '../workers/worker.js';
+import { type FunctionResult, WorkerLost } from '../workers/worker.js';
 import { type ActivityCall, type Decision, type Instance, replayOf } from './instance.js';
 
 /** A lost worker is not the function's failure, unless the function keeps causing it. */
@@ -66,7 +66,7 @@ export class DurableFunctions {
     return this.#targets.find((one) => one.name.toLowerCase() === wanted && triggerOf(one).type === `${kind}Trigger`);
   }
 
-  async #invoke(kind: string, name: string, data: TypedData, instanceId: string): Promise<Result> {
+  async #invoke(kind: string, name: string, data: TypedData, instanceId: string): Promise<FunctionResult> {
     const target = this.#find(kind, name);
     if (!target) throw new Error(`The app has no ${kind} function named ${name}.`);
     for (let tries = 1; ; tries++) {

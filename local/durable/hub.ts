@@ -1,7 +1,7 @@
 // The task hub of one host: starts instances, runs those that it owns, and adopts those that nobody does.
 import { randomUUID } from 'node:crypto';
 import { MACHINE, mayBeAlive } from '../processes.js';
-import type { Listener } from '../triggers/trigger.js';
+import type { TriggerListener } from '../triggers/trigger.js';
 import { Alarm } from '../waiting.js';
 import { createInstance, finishInstance, type Instance, isActive } from './instance.js';
 import { OWNER_HEARTBEAT_MS, OrchestrationRun, type RunContext } from './run.js';
@@ -11,7 +11,7 @@ const POLL_MS = 2000;
 const ABANDONED_MS = 3 * OWNER_HEARTBEAT_MS;
 const KEPT_MS = 7 * 86_400_000;
 
-export class Hub implements Listener {
+export class Hub implements TriggerListener {
   readonly #context: RunContext;
   readonly #runs = new Map<string, OrchestrationRun>();
   readonly #starting = new Map<string, Promise<boolean>>();

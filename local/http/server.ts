@@ -3,13 +3,13 @@ import { createServer, type IncomingMessage, type ServerResponse, STATUS_CODES }
 import { isIPv6 } from 'node:net';
 import { BlobsieveError, messageOf } from '../../shared/base/errors.js';
 import { listen, LOOPBACK } from '../listen.js';
-import type { Surroundings } from '../triggers/trigger.js';
+import type { TriggerSurroundings } from '../triggers/trigger.js';
 import type { FunctionMetadata } from '../workers/protocol.js';
 import { type AccessOptions, foreignness, isAuthorized } from './access.js';
 import { BodyTooLarge, forwardStreams, forwardWhole } from './forward.js';
 import { createRouter } from './routes.js';
 
-export interface HttpOptions extends Surroundings, AccessOptions {
+export interface HttpOptions extends TriggerSurroundings, AccessOptions {
   targets: FunctionMetadata[];
   routePrefix: string;
   port: number;

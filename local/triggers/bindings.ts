@@ -11,16 +11,16 @@ import { type FunctionMetadata, triggerOf } from '../workers/protocol.js';
 import { parseSchedule } from '../../shared/base/schedule.js';
 import { QueueListener } from './queue.js';
 import { TimerListener } from './timer.js';
-import type { Listener, Surroundings, Triggers } from './trigger.js';
+import type { TriggerListener, TriggerSurroundings, Triggers } from './trigger.js';
 
-export interface BindingOptions extends Surroundings {
+export interface BindingOptions extends TriggerSurroundings {
   functions: FunctionMetadata[];
   triggers: Triggers;
   settings: HostSettings;
   env: NodeJS.ProcessEnv;
 }
 
-export interface Listeners extends Listener {
+export interface Listeners extends TriggerListener {
   /** Says that a message has been put on a queue. */
   expect(queue: string, delayMs: number): void;
   /** Ends the durable client's endpoint, which invocations need until their workers have gone. */

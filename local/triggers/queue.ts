@@ -2,16 +2,16 @@
 import type { DequeuedMessageItem, QueueClient, QueueServiceClient } from '@azure/storage-queue';
 import { messageOf } from '../../shared/base/errors.js';
 import { creatingOnDemand, opsFailure, statusOf } from '../../shared/ops/faults.js';
-import type { QueueSettings } from '../settings.js';
+import type { QueueTriggerSettings } from '../settings.js';
 import { Alarm } from '../waiting.js';
 import { asJson, type FunctionMetadata, type TypedData } from '../workers/protocol.js';
-import type { Listener, Surroundings } from './trigger.js';
+import type { TriggerListener, TriggerSurroundings } from './trigger.js';
 
-export interface QueueOptions extends Surroundings {
+export interface QueueOptions extends TriggerSurroundings {
   target: FunctionMetadata;
   service: QueueServiceClient;
   name: string;
-  settings: QueueSettings;
+  settings: QueueTriggerSettings;
   onEnqueued(queue: string, delayMs: number): void;
 }
 
@@ -34,7 +34,7 @@ function decode(text: string, base64: boolean): TypedData | undefined {
   return Buffer.from(string).equals(bytes) ? { string } : { bytes };
 }
 
-export class QueueListener implements Listener {
+export class QueueListener implements TriggerListener {
   readonly #options: QueueOptions;
   readonly #queue: QueueClient;
   readonly #inHand = new Set<Promise<void>>();

@@ -4,9 +4,9 @@ import type { OpsBlobs } from '../../shared/ops/blobs.js';
 import { Alarm } from '../waiting.js';
 import { asJson, type FunctionMetadata, triggerOf } from '../workers/protocol.js';
 import type { Schedule } from '../../shared/base/schedule.js';
-import type { Listener, Surroundings } from './trigger.js';
+import type { TriggerListener, TriggerSurroundings } from './trigger.js';
 
-export interface TimerOptions extends Surroundings {
+export interface TimerOptions extends TriggerSurroundings {
   target: FunctionMetadata;
   schedule: Schedule;
   blobs: OpsBlobs;
@@ -19,7 +19,7 @@ interface Occurrence {
 
 const SKEW_MS = 5 * 60_000;
 
-export class TimerListener implements Listener {
+export class TimerListener implements TriggerListener {
   readonly #options: TimerOptions;
   readonly #blob: string;
   readonly #alarm = new Alarm();

@@ -2,12 +2,12 @@ import type { HostLog } from '../log.js';
 import type { Pool } from '../workers/pool.js';
 
 /** What every kind of trigger works with. */
-export interface Surroundings {
+export interface TriggerSurroundings {
   pool: Pool;
   log: HostLog;
 }
 
-export interface Listener {
+export interface TriggerListener {
   /** Takes no more work, and resolves when the work in hand has ended, which stopping the pool forces. */
   stop(): Promise<void>;
 }

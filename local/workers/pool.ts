@@ -2,9 +2,9 @@
 import { randomUUID } from 'node:crypto';
 import { Alarm, type Deferred, deferred } from '../waiting.js';
 import { type FunctionMetadata, triggerOf, type TypedData } from './protocol.js';
-import { type Result, Worker, WorkerLost, type WorkerOptions } from './worker.js';
+import { type FunctionResult, WorkerProcess, WorkerLost, type WorkerOptions } from './worker.js';
 
-export interface Call {
+export interface FunctionCall {
   data: TypedData;
   metadata?: Record<string, TypedData>;
   /** Work that can keep a core busy. It gets a worker to itself for as long as there are cores to spare. */
@@ -16,8 +16,8 @@ export interface Call {
 interface Ticket {
   name: string;
   heavy: boolean;
-  worker?: Worker;
-  assigned: Deferred<Worker>;
+  worker?: WorkerProcess;
+  assigned: Deferred<WorkerProcess>;
 }
 
 /** Short work is done sooner by waiting for the worker that there is than by starting another. */
@@ -30,7 +30,7 @@ const MOST_FAILED_STARTS = 3;
 export class Pool {
   readonly size: number;
   readonly #options: WorkerOptions;
-  readonly #workers = new Set<Worker>();
+  readonly #workers = new Set<WorkerProcess>();
   readonly #tickets = new Set<Ticket>();
   readonly #failed = deferred<never>();
   #growing: NodeJS.Timeout | undefined;
@@ -61,8 +61,8 @@ export class Pool {
   }
 
   /** Rejects with the function's own error, or with `WorkerLost`. */
-  async invoke(target: FunctionMetadata, call: Call): Promise<Result> {
-    const ticket: Ticket = { name: target.name, heavy: call.heavy === true, assigned: deferred<Worker>() };
+  async invoke(target: FunctionMetadata, call: FunctionCall): Promise<FunctionResult> {
+    const ticket: Ticket = { name: target.name, heavy: call.heavy === true, assigned: deferred<WorkerProcess>() };
     this.#tickets.add(ticket);
     this.#assign();
     try {
@@ -91,8 +91,8 @@ export class Pool {
     await Promise.all([...this.#workers].map((worker) => worker.stop()));
   }
 
-  #add(): Worker {
-    const worker = new Worker(this.#options);
+  #add(): WorkerProcess {
+    const worker = new WorkerProcess(this.#options);
     this.#workers.add(worker);
     worker.started.then(
       () => {
@@ -123,7 +123,7 @@ export class Pool {
   }
 
   /** The worker with the fewest of this very function, so that memory spreads evenly, and then the least busy. */
-  #choose(ticket: Ticket): Worker | undefined {
+  #choose(ticket: Ticket): WorkerProcess | undefined {
     const tickets = [...this.#tickets];
     const ready = [...this.#workers].filter(({ state }) => state === 'ready');
     const loads = ready.map((worker) => {

@@ -15,17 +15,17 @@ export interface WorkerOptions {
   onEnqueued(queue: string, delayMs: number): void;
 }
 
-export type Result = TypedData | null | undefined;
+export type FunctionResult = TypedData | null | undefined;
 
 /** The process ended under the invocation, which may be no fault of that invocation. */
 export class WorkerLost extends Error {}
 
 const TERMINATE_MS = 2000;
 
-export class Worker {
+export class WorkerProcess {
   readonly #child: ChildProcess;
   readonly #options: WorkerOptions;
-  readonly #running = new Map<string, Deferred<Result>>();
+  readonly #running = new Map<string, Deferred<FunctionResult>>();
   readonly #started = deferred<FunctionMetadata[]>();
   readonly #ended = deferred();
   #lastWords: string | undefined;
@@ -53,9 +53,9 @@ export class Worker {
   }
 
   /** One that outlasts `functionTimeout` fails, and takes its process with it: nothing less would stop it. */
-  async invoke(invocation: Invocation): Promise<Result> {
+  async invoke(invocation: Invocation): Promise<FunctionResult> {
     if (this.state === 'ended') throw new WorkerLost('Its worker process has ended.');
-    const result = deferred<Result>();
+    const result = deferred<FunctionResult>();
     const limitMs = Math.min(this.#options.functionTimeoutMs, LONGEST_TIMEOUT_MS);
     const timer = setTimeout(() => {
       this.#lastWords = `${invocation.functionName} ran for longer than the functionTimeout of ${limitMs / 1000} s.`;
