@@ -94,6 +94,8 @@ export async function gather(chunks: Chunks, limit = Infinity, tooLarge = ''): P
 export class ChunkReader {
   /** How many bytes have been consumed. */
   position = 0;
+  /** How far past `position` a decompressor has really come: negative if it has taken bytes that it has not used yet. */
+  ahead = 0;
 
   readonly #chunks: AsyncIterator<Uint8Array>;
   readonly #what: string;

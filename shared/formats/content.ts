@@ -1,10 +1,11 @@
 // Opens an object's content: its bytes without compression and, if they are text, as UTF-8.
 import type { ByteSource, Resume } from './batch.js';
 import { ChunkReader, type Chunks } from './chunks.js';
-import { decompressed, Expansion, type Decompressed } from './compression/layers.js';
+import { Expansion, Overexpanded } from './compression/expansion.js';
+import { decompressed, type Decompressed } from './compression/layers.js';
 import { LAST_BYTES, type StreamCursor } from './cursor.js';
 import { toUtf8, UTF8 } from './encoding.js';
-import { Replaced } from './unreadable.js';
+import { Replaced, Unreadable } from './unreadable.js';
 import { Window } from './window.js';
 
 /** Counts what is fetched from a source. */
@@ -14,10 +15,13 @@ export class MeteredSource implements ByteSource {
   reached = 0;
   #fetched = 0;
 
-  /** The entries of an archive are given its `shared` count, so that the limit holds for them all together. */
+  /**
+   * The entries of an archive are given its `shared` count, so that the limit holds for them all together. `measure` is
+   * for the counts that are made here.
+   */
   constructor(
     private readonly source: ByteSource,
-    private readonly shared?: Expansion,
+    private readonly counting: { shared?: Expansion; measure?: () => Promise<void> } = {},
   ) {
     this.size = source.size;
   }
@@ -32,8 +36,14 @@ export class MeteredSource implements ByteSource {
     }
   }
 
+  /** The size, or of a stream as much as has been read. */
+  get knownSize(): number {
+    return Number.isFinite(this.size) ? this.size : this.reached;
+  }
+
   expansion(): Expansion {
-    return this.shared ?? new Expansion(() => (Number.isFinite(this.size) ? this.size : this.reached));
+    const { shared, measure } = this.counting;
+    return shared ?? new Expansion(() => this.knownSize, measure);
   }
 
   /** The bytes fetched since the last call. */
@@ -46,6 +56,20 @@ export class MeteredSource implements ByteSource {
 
 export function openStored(source: MeteredSource): Promise<Decompressed> {
   return decompressed(source.read(0), () => source.expansion());
+}
+
+/** bzip2 is by far the slowest to undo, but most of a bomb's size shows without that. */
+export async function expectBzip2(source: MeteredSource): Promise<void> {
+  const { leastLengths } = await import('./compression/bzip2.js');
+  const [input, expansion] = [new ChunkReader(source.read(0), 'the bzip2 data'), source.expansion()];
+  let least = 0;
+  try {
+    for await (const length of leastLengths(input)) expansion.expect((least += length));
+  } catch (error) {
+    if (error instanceof Overexpanded || !(error instanceof Unreadable)) throw error;
+  } finally {
+    await input.close();
+  }
 }
 
 export function asUtf8(chunks: Chunks, encoding: string): Chunks {
@@ -78,7 +102,8 @@ export async function reopen(
   try {
     if (await window.seek(cursor, from)) return { ...cursor, direct, window };
     // Meeting damage a little earlier than last time does not make this another object.
-    throw relation === 'same' && window.damage ? window.damage : new Replaced();
+    const { damage } = window;
+    throw damage && (relation === 'same' || damage instanceof Overexpanded) ? damage : new Replaced();
   } catch (error) {
     await window.close();
     throw error;

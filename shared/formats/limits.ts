@@ -30,6 +30,10 @@ export const MAX_COMPRESSION_LAYERS = 3;
 export const FREE_EXPANSION = 1024 * MiB;
 export const MAX_EXPANSION_RATIO = 500;
 
+/** Once an object has given this much, at this many times the bytes that it took, it is measured against that limit. */
+export const SUSPECT_EXPANSION = 2 * MiB;
+export const SUSPECT_RATIO = 100;
+
 /** The history that a zstd frame may ask for. The zstd tool has the same default limit. */
 export const MAX_ZSTD_WINDOW = 128 * MiB;
 
@@ -58,6 +62,10 @@ export const MAX_PARQUET_FOOTER = 16 * MiB;
 
 /** A Parquet file that cannot be read by ranges, because it is compressed as a whole or arrives as a stream. */
 export const MAX_BUFFERED_PARQUET = 128 * MiB;
+
+/** The bad records that one reading may give, or else one for so many of the object's stored bytes if that is more. */
+export const FREE_REJECTS = 100_000;
+export const STORED_FOR_A_REJECT = 16;
 
 export function expansionLimit(storedSize: number): number {
   return Math.max(FREE_EXPANSION, storedSize * MAX_EXPANSION_RATIO);

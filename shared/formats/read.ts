@@ -3,8 +3,9 @@ import type { ArchiveInput } from './archives/reader.js';
 import { BatchBuilder } from './batch-builder.js';
 import type { ByteSource, Cursor, RecordBatch, Resume, Tail } from './batch.js';
 import { close } from './chunks.js';
+import { Overexpanded } from './compression/expansion.js';
 import type { Decompressed } from './compression/layers.js';
-import { MeteredSource, openStored, readAgain, reopen, type Opened } from './content.js';
+import { expectBzip2, MeteredSource, openStored, readAgain, reopen, type Opened } from './content.js';
 import { decodeCsv } from './csv/decoder.js';
 import { decodeW3c, decodeZeek } from './csv/directives.js';
 import { CURSOR_VERSION, openCursor, START, type StreamCursor, type StreamedFormat } from './cursor.js';
@@ -12,7 +13,7 @@ import type { Decoder, DecodingEnd } from './decoder.js';
 import { encodingOf, UTF8 } from './encoding.js';
 import { idleSettings } from './idle-settings.js';
 import { decodeJson } from './json/decoder.js';
-import { MAX_ARCHIVE_DEPTH } from './limits.js';
+import { FREE_REJECTS, MAX_ARCHIVE_DEPTH, STORED_FOR_A_REJECT } from './limits.js';
 import { openText } from './open-text.js';
 import type { Origin } from './record.js';
 import type { ReadingSettings } from './settings.js';
@@ -48,7 +49,38 @@ export function readObject(
   settings: ReadingSettings,
   options: ReadOptions,
 ): AsyncGenerator<RecordBatch, void> {
-  return batchesOf(new MeteredSource(source), settings, options);
+  let measured: Promise<void> | undefined;
+  const measure = (): Promise<void> => (measured ??= measureExpansion(source, settings, options.origin));
+  const metered = new MeteredSource(source, Number.isFinite(source.size) ? { measure } : {});
+  return withinRejectLimit(batchesOf(metered, settings, options), metered);
+}
+
+/** A bad record costs many times what a good one does, and a small compressed object can hold millions. */
+async function* withinRejectLimit(batches: Batches<void>, source: MeteredSource): Batches<void> {
+  let rejects = 0;
+  for await (const batch of batches) {
+    rejects += batch.rejects.length;
+    if (!batch.ending && rejects > Math.max(FREE_REJECTS, source.knownSize / STORED_FOR_A_REJECT)) {
+      const { kind, message } = unsupported(
+        `reading stopped after ${rejects.toLocaleString('en')} bad records, which is past the limit for an object of its ` +
+          'size; correct what their reasons name, and then read on by replaying the dead letter of the object',
+      );
+      (batch as BatchBuilder).ending = { kind, reason: message };
+    }
+    yield batch;
+    if (batch.ending) return;
+  }
+}
+
+/** Throws `Overexpanded` if reading would end so. Any other fault of the bytes is for the reading to meet in its place. */
+async function measureExpansion(source: ByteSource, settings: ReadingSettings, origin: Origin): Promise<void> {
+  const batch = new BatchBuilder(origin, () => 0);
+  const steps = new Reading(new MeteredSource(source), settings, { tail: 'closed', skim: true }, batch).read(undefined);
+  try {
+    while (!(await steps.next()).done);
+  } catch (error) {
+    if (error instanceof Overexpanded || !(error instanceof Unreadable)) throw error;
+  }
 }
 
 type Batches<Result> = AsyncGenerator<RecordBatch, Result>;
@@ -92,7 +124,8 @@ class Reading {
   constructor(
     private readonly source: MeteredSource,
     private readonly settings: ReadingSettings,
-    private readonly options: Pick<ReadOptions, 'name' | 'tail'>,
+    /** With `skim`, content is decompressed and not decoded. */
+    private readonly options: Pick<ReadOptions, 'name' | 'tail'> & { skim?: boolean },
     private readonly batch: BatchBuilder,
     private readonly depth = 0,
   ) {}
@@ -140,7 +173,12 @@ class Reading {
       ) {
         warn(`"compression" is ${settings.compression}, but the bytes say ${compression}; they were followed`);
       }
+      if (options.skim && compression === 'bzip2') await expectBzip2(this.source);
       if (archive) return yield* this.#archive(archive, stored);
+      if (options.skim) {
+        for (const rest = chunks[Symbol.asyncIterator](); !(await rest.next()).done;);
+        return 'complete';
+      }
       const binary = binaryFormatOf(head, settings.format);
       if (binary) idleSettings(settings, binary).forEach(warn);
       if (binary === 'parquet') return yield* this.#parquet(stored);
@@ -165,7 +203,7 @@ class Reading {
     const seekable = layers.length === 0 && Number.isFinite(source.size);
     const skipTemporary = !('skip_temporary' in settings) || settings.skip_temporary !== false;
     const readEntry: ArchiveInput['readEntry'] = (entry, name, from) =>
-      new Reading(entry, settings, { name, tail: 'closed' }, batch, depth + 1).#entry(from);
+      new Reading(entry, settings, { ...this.options, name, tail: 'closed' }, batch, depth + 1).#entry(from);
     yield* readArchive({ format, source, chunks, seekable, resume, skipTemporary, readEntry }, batch);
     return 'complete';
   }

@@ -1,11 +1,14 @@
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { ZipFile } from 'yazl';
 import { MAX_ARCHIVE_ENTRIES } from '../../shared/formats/limits.js';
 import { readObject } from '../../shared/formats/read.js';
 import { readRecords } from '../../shared/formats/stream.js';
+import { runs } from '../support/fuzz.js';
 import { tar, tarEntry } from '../support/tar.js';
+import { chunkSizes } from './arbitraries.js';
 import { avroFile } from './containers.js';
 import { chunkedSource, lines, read, readInAppends, readInSegments, settingsOf } from './read.js';
 
@@ -100,6 +103,35 @@ describe.each(Object.entries(PACKERS))('%s', (_, pack) => {
     const after = await read(bytes.subarray(0, cuts[1]));
     expect(after).toMatchObject({ rejects: [], ending: 'damaged' });
     expect([...after.records, ...(await read(bytes, { after })).records]).toEqual(whole.records);
+  });
+
+  test('with bytes changed gives valid records, the same in any chunks and from any cursor', async () => {
+    const inner = await zip({ 'd.log': 'the end' });
+    const files = {
+      [`${'long/'.repeat(25)}a.json`]: lines(3),
+      'b.csv': 'id,user\n1,al\n',
+      'c.gz': gzipSync('{}\n'),
+      inner,
+    };
+    const sound = await pack(files);
+    // Most of a tar archive is padding.
+    const places = [...sound.keys()].filter((at) => sound[at] !== 0 || sound[at - 2] !== 0);
+    const edit = fc.tuple(fc.constantFrom(...places), fc.oneof(fc.nat(255), fc.constantFrom(0, 1, 0x37, 0xff)));
+    const edits = fc.array(edit, { minLength: 1, maxLength: 3 });
+    const property = fc.asyncProperty(edits, fc.nat(4 * sound.length), chunkSizes, async (changes, length, chunks) => {
+      const changed = Buffer.from(sound);
+      for (const [at, value] of changes) changed[at] = value;
+      const bytes = changed.subarray(0, length);
+      const whole = await read(bytes);
+      expect(whole.records.filter((record) => JSON.parse(record) === undefined)).toEqual([]);
+      expect((await readInSegments(bytes)).records).toEqual(whole.records);
+      expect((await read(bytes, { after: whole, relation: 'same' })).records).toEqual([]);
+      // How much zlib gives before it meets damage depends on the chunks.
+      const chunked = await read(bytes, { chunks });
+      expect(chunked.ending === 'complete').toBe(whole.ending === 'complete');
+      if (whole.ending === 'complete' && whole.rejects.length === 0) expect(chunked.records).toEqual(whole.records);
+    });
+    await fc.assert(property, runs(15));
   });
 
   test('can be read from a stream', async () => {

@@ -1,18 +1,10 @@
-// Each folder of cases/ holds an input, and in expected.json its settings and its right result.
-import { readdirSync, readFileSync } from 'node:fs';
+// The cases against the reader alone. test/servers/cases.test.ts takes them through the whole product.
 import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import { fuzzMs } from '../support/fuzz.js';
+import { CASES } from './cases.js';
 import { read, readInAppends, readInSegments } from './read.js';
 
-const folder = new URL('cases/', import.meta.url);
-const CASES = readdirSync(folder)
-  .filter((name) => !name.startsWith('.'))
-  .map((name) => {
-    const expected = JSON.parse(readFileSync(new URL(`${name}/expected.json`, folder)));
-    const bytes = readFileSync(new URL(`${name}/${expected.input}`, folder));
-    return { ...expected, name, bytes, options: { ...expected.settings, name: expected.input } };
-  });
 const named = (name) => CASES.find((each) => each.name === name);
 const parsed = ({ records, rejects, ending }) => ({
   records: records.map((json) => JSON.parse(json)),

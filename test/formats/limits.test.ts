@@ -132,6 +132,22 @@ test('decompressed size', async () => {
   expect([2, 3].map((size) => limits.expansionLimit(size * MiB))).toEqual([1024 * MiB, 1500 * MiB]);
 });
 
+test('bad records', async () => {
+  const table = (bad) => `a,b\n${'1,2\n'.repeat(99)}${'1\n'.repeat(bad)}3,4\n`;
+  const most = limits.FREE_REJECTS;
+  expect(await read(gzipSync(table(most)))).toMatchObject({ rejects: { length: most }, ending: 'complete' });
+  const bytes = gzipSync(table(most + 1000));
+  const after = await read(bytes);
+  expect(after).toMatchObject({ records: { length: 99 }, ending: 'unsupported', reason: saying('bad records') });
+  expect(await read(bytes, { after, relation: 'same' })).toMatchObject({
+    records: ['{"a":"3","b":"4"}'],
+    rejects: { length: most + 1000 - after.rejects.length },
+    ending: 'complete',
+  });
+  const large = `${table(most + 1000)}${'\n'.repeat(most * limits.STORED_FOR_A_REJECT)}`;
+  expect((await read(large)).ending).toBe('complete');
+});
+
 test('the window of a zstd frame', async () => {
   expect(outcome(await read(zstdFrame([Buffer.from('{}')], 17 << 3)))).toEqual([1, undefined]);
   expect(outcome(await read(zstdFrame([Buffer.from('{}')], (17 << 3) + 1)))).toEqual([0, saying('128MiB')]);

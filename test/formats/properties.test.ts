@@ -17,6 +17,31 @@ const line = fc.string({ unit: one('a', 'é', '😀', ' b', '"', '\t.', '\\'), m
 const word = fc.string({ unit: one('a', 'é', '-', '\\', '/1'), minLength: 1, maxLength: 5 });
 const otlp = (items) => `{"resourceLogs":[{"scopeLogs":[{"logRecords":[${items}]}]}]}`;
 
+const address = fc.nat(255).map((last) => `10.0.0.${last}`);
+const events = (heading, multiline) =>
+  some(
+    fc.tuple(
+      word,
+      fc.array(one('\tat Shop.pay', 'Caused by: é', 'no time here', '\n  after a blank'), { maxLength: 3 }),
+    ),
+  ).map((parts) => {
+    const texts = parts.map(([first, rest]) => [heading + first, ...rest].join('\n'));
+    const expected = texts.map((message) => ({ message }));
+    return { text: `${texts.join('\n')}\n`, expected, settings: { multiline }, lastWaits: true };
+  });
+/** A string as Azure writes it, with its line breaks and tabs as they are. */
+const raw = fc.string({ unit: one('a', 'é', '\n', '\r\n', '\t', '42', ' ', 'true'), minLength: 1, maxLength: 6 });
+const repaired = (write) =>
+  some(fc.tuple(raw, word, one('"', "'"))).map((parts) => ({
+    text: write(
+      parts.map(
+        ([m, p, quote]) => `{"m":"${m}","p":{${quote}k${quote}:${quote}${p.replaceAll('\\', '\\\\')}${quote}}}`,
+      ),
+    ),
+    expected: parts.map(([m, k]) => ({ m, p: { k } })),
+    settings: {},
+  }));
+
 const SHAPES = {
   lines: shape(flat, (items) => `${items.join('\r\n')}\r\n`),
   'strict lines': shape(jsonText(one('')).value, (items) => `${items.join('\n')}\n`, { format: 'jsonl' }),
@@ -36,6 +61,32 @@ const SHAPES = {
     expected: rows.map(([a, b]) => ({ a, b })),
     settings: {},
   })),
+  'w3c whose fields change': some(fc.tuple(word, word, one('a b', 'b a', 'a c'), one(' ', '\t'))).map((rows) => ({
+    text: rows
+      .map(([x, y, names, gap]) => `#Software: IIS\n#Fields: ${names}\n${`${x}${gap}${y}\n`.repeat(2)}`)
+      .join(''),
+    expected: rows.flatMap(([x, y, names]) => Array(2).fill({ [names[0]]: x, [names[2]]: y })),
+    settings: {},
+  })),
+  zeek: some(
+    fc.tuple(
+      address,
+      line.filter((text) => !text.includes('\t')),
+    ),
+  ).map((rows) => ({
+    text: `#separator \\x09\n#path\tconn\n#fields\tid.orig_h\tnote\n${rows.map((row) => `${row.join('\t')}\n`).join('')}#close\tnow\n`,
+    expected: rows.map(([from, note]) => ({ 'id.orig_h': from, note })),
+    settings: {},
+  })),
+  'spaced table': some(fc.tuple(address, fc.nat().map(String), one('ACCEPT', '-'))).map((rows) => ({
+    text: `srcaddr bytes log-status\n${rows.map((row) => `${row.join(' ')}\n`).join('')}`,
+    expected: rows.map(([srcaddr, bytes, status]) => ({ srcaddr, bytes, 'log-status': status })),
+    settings: {},
+  })),
+  'events by their appearance': events('2026-01-02 10:00:00 INFO ', 'auto'),
+  'events by a pattern': events('> ', { start: '^> ' }),
+  'lines to repair': repaired((items) => `${items.join('\n')}\n`),
+  'envelope to repair': repaired((items) => `{"records":[${items}]}`),
   'lines among plain ones': some(fc.tuple(flat, word)).map((pairs) => ({
     text: pairs.map(([json, plain]) => `${json}\n\tat ${plain}\n`).join(''),
     expected: pairs.flatMap(([json, plain]) => [JSON.parse(json), { message: `\tat ${plain}` }]),
@@ -86,6 +137,7 @@ describe.each(Object.entries(SHAPES))('%s', (_, sample) => {
           expect(after).toMatchObject({ rejects: [], restarted: false, reason: undefined });
           records.push(...after.records);
         }
+        if (given.lastWaits) records.push(...(await read(bytes, { ...given.settings, after, relation })).records);
         expect(parsed(records)).toEqual(given.expected);
       },
     );

@@ -83,43 +83,76 @@ test.each([
 
 const repeated = (bytes, times) => Buffer.concat(Array(times).fill(bytes));
 const word = (value) => Buffer.from(Uint32Array.of(value).buffer).swap32();
-const ZEROS = Buffer.alloc(32 * MiB);
-const sizedSnappy = () => ((block) => Buffer.concat([word(block.length), block]))(Buffer.from(snappy(ZEROS)));
+const LINE = '{"level":"info","text":"again"}\n';
+const PLAIN = Buffer.alloc(16 * MiB, LINE);
+const sized = (block) => Buffer.concat([word(block.length), block]);
+const JAVA_HEADER = Buffer.from('\x82SNAPPY\0\0\0\0\x01\0\0\0\x01', 'latin1');
 
-/** Each holds 8 GiB of zeros. LZ4 and snappy cannot shrink anything 500 times, so theirs lie within another layer. */
+function packed(command, entry) {
+  const names = Array.from({ length: 256 }, (_, n) => `${n}.log`);
+  for (const name of names) writeFileSync(join(folder, name), entry);
+  return run(`${command} ${names.join(' ')}`);
+}
+
+/** Each holds about 4 GiB. LZ4 and snappy cannot shrink anything 500 times, so theirs lie within another layer. */
 const BOMBS = {
-  bzip2: () => repeated(run('bzip2 -c', ZEROS), 256),
-  xz: () => repeated(run('xz -0c', ZEROS), 256),
-  zlib: () => deflateSync(repeated(deflateSync(ZEROS), 256)),
-  lz4: () => repeated(deflateSync(run('lz4 -c', ZEROS)), 256),
-  "Hadoop's snappy": () => repeated(deflateSync(Buffer.concat([word(ZEROS.length), sizedSnappy()])), 256),
-  "Java's snappy": () =>
-    repeated(
-      deflateSync(Buffer.concat([Buffer.from('\x82SNAPPY\0\0\0\0\x01\0\0\0\x01', 'latin1'), sizedSnappy()])),
-      256,
-    ),
-  tar() {
-    const names = Array.from({ length: 256 }, (_, n) => `${n}.xz`);
-    const entry = run('xz -0c', Buffer.concat([Buffer.from('a\n'.repeat(300)), ZEROS]));
-    for (const name of names) writeFileSync(join(folder, name), entry);
-    return run(`tar -cf - ${names.join(' ')}`);
-  },
+  bzip2: () => repeated(run('bzip2 -1c', PLAIN.subarray(0, 96_000)), 12_000),
+  'bzip2, of zeros': () => repeated(run('bzip2 -c', Buffer.alloc(16 * MiB)), 256),
+  xz: () => repeated(run('xz -0c', PLAIN), 256),
+  zlib: () => deflateSync(repeated(deflateSync(PLAIN), 256)),
+  lz4: () => run('lz4 -c', repeated(run('lz4 -c', PLAIN), 256)),
+  "Hadoop's snappy": () => repeated(run('xz -0c', Buffer.concat([word(PLAIN.length), sized(snappy(PLAIN))])), 256),
+  "Java's snappy": () => repeated(run('xz -0c', Buffer.concat([JAVA_HEADER, sized(snappy(PLAIN))])), 256),
+  tar: () => packed('tar -cf -', deflateSync(deflateSync(PLAIN))),
+  zip: () => packed('zip -q -', deflateSync(PLAIN)),
 };
 
 const READ_ALL = `
-  import { createReadStream } from 'node:fs';
+  import { createReadStream, readFileSync } from 'node:fs';
   import { readRecords } from ${JSON.stringify(new URL('../../dist/shared/index.js', import.meta.url))};
+  const [, path, streamed] = process.argv;
+  let records = 0;
   try {
-    for await (const record of readRecords(createReadStream(process.argv[1])));
+    for await (const record of readRecords(streamed ? createReadStream(path) : readFileSync(path))) records++;
   } catch ({ message }) {
-    console.log(JSON.stringify({ message, megabytes: process.resourceUsage().maxRSS / 1024 }));
+    console.log(JSON.stringify({ message, records, megabytes: process.resourceUsage().maxRSS / 1024 }));
   }`;
 
-test.each(Object.keys(BOMBS))('a bomb of %s is refused within 400 MB', (name) => {
+function refusalOf(bytes, ...more) {
   const path = join(folder, 'bomb');
-  writeFileSync(path, BOMBS[name]());
-  const args = ['--max-old-space-size=128', '--input-type=module', '-e', READ_ALL, path];
-  const { message, megabytes } = JSON.parse(execFileSync(process.execPath, args));
+  writeFileSync(path, bytes);
+  const args = ['--max-old-space-size=128', '--input-type=module', '-e', READ_ALL, path, ...more];
+  const { message, records, megabytes } = JSON.parse(execFileSync(process.execPath, args));
   expect(message).toContain('decompresses to more than');
   expect(megabytes).toBeLessThan(400);
+  return records;
+}
+
+test.each(Object.keys(BOMBS))('a bomb of %s is refused after 2 MiB of records at most, within 400 MB', (name) => {
+  expect(refusalOf(BOMBS[name]()) * LINE.length).toBeLessThanOrEqual(2 * MiB);
 });
+
+test('a bomb that arrives as a stream, and cannot be measured first, is refused at the limit', () => {
+  expect(refusalOf(BOMBS['bzip2, of zeros'](), 'streamed')).toBe(0);
+});
+
+test('a bomb that is uploaded again gives nothing a second time, however far it had been read', async () => {
+  const stream = run('bzip2 -1c', PLAIN.subarray(0, 96_000));
+  const after = await read(repeated(stream, 40));
+  expect(after).toMatchObject({ records: { length: 120_000 }, ending: 'complete' });
+  expect(await read(repeated(stream, 20_000), { after })).toMatchObject({
+    records: [],
+    restarted: false,
+    cursor: after.cursor,
+    reason: expect.stringContaining('decompresses to more than'),
+  });
+});
+
+test.each(['bzip2 -1c', 'xz -0c', 'zstd -c'])(
+  'a log that "%s" shrinks over 500 times is read whole',
+  async (command) => {
+    const stored = run(command, PLAIN.subarray(0, 4 * MiB));
+    expect(stored.length * 500).toBeLessThan(4 * MiB);
+    expect(await read(stored)).toMatchObject({ records: { length: (4 * MiB) / LINE.length }, ending: 'complete' });
+  },
+);

@@ -3,6 +3,7 @@ import { crc32 } from 'node:zlib';
 import type { BatchBuilder } from '../batch-builder.js';
 import type { ByteSource, Cursor, RecordBatch, Resume } from '../batch.js';
 import { bytesSource, gather, type Chunks } from '../chunks.js';
+import { Overexpanded } from '../compression/expansion.js';
 import { MeteredSource, openStored } from '../content.js';
 import { CURSOR_VERSION, type ArchiveCursor } from '../cursor.js';
 import { MAX_ARCHIVE_ENTRIES, MAX_BUFFERED_ZIP, sizeText } from '../limits.js';
@@ -124,7 +125,10 @@ class ArchiveReading {
     if (entry.special) batch.warn('links and other entries of the archive that are not files were left out');
     if (entry.special || FINDER_FILES.test(entry.name) || (input.skipTemporary && whyTemporary(entry.name))) return;
     const label = `entry ${JSON.stringify(entry.name.slice(-200))}`;
-    const source = new MeteredSource({ size: Infinity, read: (offset) => entry.read(offset) }, this.expansion);
+    const source = new MeteredSource(
+      { size: Infinity, read: (offset) => entry.read(offset) },
+      { shared: this.expansion },
+    );
     const batches = input.readEntry(source, entry.name, resume);
     const wrap = (): (() => Cursor) => {
       const within = batch.cursor;
@@ -143,7 +147,7 @@ class ArchiveReading {
     } catch (error) {
       if (!(error instanceof Unreadable)) throw error;
       wrap();
-      if (this.stream.failure || this.expansion.exceeded) throw this.stream.failure ?? error;
+      if (this.stream.failure || error instanceof Overexpanded) throw this.stream.failure ?? error;
       return new Unreadable(error.kind, `${label}: ${error.message}`, error.detail);
     } finally {
       await batches.return(undefined);

@@ -3,7 +3,7 @@ import { crc32 } from 'node:zlib';
 import type { ByteSource } from '../batch.js';
 import { ChunkReader, gather, type Chunks } from '../chunks.js';
 import { inflate, inflateAtOnce, SMALL_INPUT } from '../compression/deflate.js';
-import type { Expansion } from '../compression/layers.js';
+import type { Expansion } from '../compression/expansion.js';
 import { MAX_ZIP_DIRECTORY, sizeText } from '../limits.js';
 import { CutShort, damaged, Unreadable, unsupported } from '../unreadable.js';
 import type { ArchiveEntry, ArchiveStream } from './entry.js';

@@ -3,6 +3,8 @@ import { damaged, unsupported, type Unreadable } from '../unreadable.js';
 
 const MAX_CODE_LENGTH = 20;
 const SYMBOLS_IN_A_GROUP = 50;
+/** Past this, a call into the runtime is quicker than a loop. */
+const LONG_RUN = 64;
 
 export class OutOfBits extends Error {}
 
@@ -119,19 +121,28 @@ export class BlockDecoder {
 
   /** What it gives is valid until the next call. Runs can make it 51 times `capacity`. */
   decode(capacity: number, crc: number): Buffer {
-    if (this.bits.read(1)) throw unsupported('it was written by a bzip2 older than 0.9.5; compress it again');
-    const first = this.bits.read(24);
-    if (this.#links.length !== capacity) this.#links = new Uint32Array(capacity);
     const counts = new Int32Array(256);
-    const length = this.#readSymbols(counts);
-    if (first >= length) throw corrupt('a block starts past its end');
-
+    const { first, length } = this.#readSorted(capacity, counts);
     const links = this.#links;
     for (let byte = 0, sum = 0; byte < 256; byte++) [counts[byte], sum] = [sum, sum + counts[byte]];
     for (let index = 0; index < length; index++) links[counts[links[index] & 255]++] |= index << 8;
     const plain = this.#expand(links[first] >>> 8, length);
     if (checksumOf(plain) !== crc) throw damaged('a bzip2 block does not match its checksum');
     return plain;
+  }
+
+  /** Passes a block, and gives a length that its content has at least: of five bytes, one may be a run's count of 0. */
+  pass(capacity: number): number {
+    return Math.floor(0.8 * this.#readSorted(capacity, new Int32Array(256)).length);
+  }
+
+  #readSorted(capacity: number, counts: Int32Array): { first: number; length: number } {
+    if (this.bits.read(1)) throw unsupported('it was written by a bzip2 older than 0.9.5; compress it again');
+    const first = this.bits.read(24);
+    if (this.#links.length !== capacity) this.#links = new Uint32Array(capacity);
+    const length = this.#readSymbols(counts);
+    if (first >= length) throw corrupt('a block starts past its end');
+    return { first, length };
   }
 
   #readAlphabet(): Uint8Array {
@@ -186,6 +197,10 @@ export class BlockDecoder {
           continue;
         }
         counts[recent[0]] += run;
+        if (run > LONG_RUN) {
+          links.fill(recent[0], length, (length += run));
+          run = 0;
+        }
         for (weight = 1; run > 0; run--) links[length++] = recent[0];
         if (symbol === endOfBlock) return length;
         if (length === links.length) throw corrupt('a block is too large');

@@ -8,8 +8,20 @@ const END_MARK = 0x177245385090;
 /** More than the largest block can take: 900,000 symbols of 20 bits, and its tables. */
 const MOST_STORED = 2400 * 1024;
 
+export function decompress(input: ChunkReader): AsyncGenerator<Uint8Array> {
+  return blocksOf(input, (decoder, capacity, crc) => decoder.decode(capacity, crc));
+}
+
+/** For each block, a length that its content has at least. Blocks that repeat themselves give it many times as fast. */
+export function leastLengths(input: ChunkReader): AsyncGenerator<number> {
+  return blocksOf(input, (decoder, capacity) => decoder.pass(capacity));
+}
+
 /** Parallel compressors and Hadoop write several streams in a row. */
-export async function* decompress(input: ChunkReader): AsyncGenerator<Uint8Array> {
+async function* blocksOf<Block>(
+  input: ChunkReader,
+  read: (decoder: BlockDecoder, capacity: number, crc: number) => Block,
+): AsyncGenerator<Block> {
   const bits = new Bits();
   const decoder = new BlockDecoder(bits);
   const topUp = async (): Promise<void> => {
@@ -33,7 +45,9 @@ export async function* decompress(input: ChunkReader): AsyncGenerator<Uint8Array
         }
         if (mark !== BLOCK_MARK) throw damaged('the bzip2 data is corrupt (a block does not begin where it should)');
         combined = ((combined << 1) | (combined >>> 31)) ^ crc;
-        yield decoder.decode(level * 100_000, crc);
+        const block = read(decoder, level * 100_000, crc);
+        input.ahead = -bits.bytesLeft;
+        yield block;
       }
       bits.alignToByte();
       do await topUp();

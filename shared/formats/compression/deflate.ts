@@ -61,6 +61,7 @@ export async function* inflate(input: ChunkReader, what: string, bare = false): 
       const chunk = ready.shift();
       if (chunk) {
         stream.resume();
+        input.ahead = stream.bytesWritten - consumed;
         yield chunk;
         // zlib fills one buffer after another, so nothing is left to read or write in one whose end has been read.
         const { buffer, byteOffset, length } = chunk;
@@ -71,6 +72,7 @@ export async function* inflate(input: ChunkReader, what: string, bare = false): 
     }
     if (consumed === offered && !bare) throw new CutShort(what);
   } finally {
+    input.ahead = 0;
     stream.destroy();
   }
 }
