@@ -20,6 +20,8 @@ export interface DeliveredSpan {
   records: number;
 }
 
+type OpenDelivery = [id: string, sink: string, records: number];
+
 export interface History {
   /** Over the row's life: `read`, `delivered`, `dropped`, `dead_lettered`, `waiting`. */
   records: Counts;
@@ -31,7 +33,7 @@ export interface History {
   replays?: { id: string; at: number; records: number; sinks: string[] }[];
   earlierOutputs?: number;
   /** The open deliveries that hold records of the object. */
-  deliveries?: [id: string, sink: string, records: number][];
+  deliveries?: OpenDelivery[];
 }
 
 export const NO_HISTORY: History = { records: {}, routes: {}, readings: [], outputs: [], letterFiles: [] };
@@ -107,8 +109,10 @@ export function historiesAfterCommit(applied: AppliedCommit, except: readonly nu
   };
 }
 
+const moved = ([id, , records]: OpenDelivery, sink: string): OpenDelivery => [id, sink, records];
+
 /** Likewise for a delivery. The function gives `undefined` for a history that has been told of the delivery's end. */
-export function historiesAfterDelivery({ id, letterFiles, end }: AppliedDelivery, except: readonly number[]) {
+export function historiesAfterDelivery({ id, letterFiles, movedTo, end }: AppliedDelivery, except: readonly number[]) {
   const [was, is] = end ? [fateCounter(end.before, except), fateCounter(end.after, except)] : [];
   // A delivery has one sink at a time, whose name need not be the one that the commit knew.
   const sinks = end?.published.map(({ sink }) => sink) ?? [];
@@ -116,7 +120,12 @@ export function historiesAfterDelivery({ id, letterFiles, end }: AppliedDelivery
     const others = before.deliveries?.filter(([open]) => open !== shortId(id)) ?? [];
     if (others.length === (before.deliveries?.length ?? 0)) return undefined;
     let history = withLetters(before, letterFiles);
-    if (!end) return history;
+    if (!end) {
+      const deliveries = before.deliveries?.map((open) =>
+        movedTo && open[0] === shortId(id) ? moved(open, movedTo) : open,
+      );
+      return { ...history, deliveries };
+    }
     for (const share of shares) {
       const records = addCounts(addCounts({ ...history.records }, is?.(share)), was?.(share), -1);
       history = { ...withOutputs(history, { ...share, sinks }, end.published), records };

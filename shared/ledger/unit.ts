@@ -170,6 +170,8 @@ export interface AppliedDelivery {
   /** The sink that the commit was for. */
   sink: string;
   letterFiles: readonly string[];
+  /** The sink that the delivery has just been redirected to. */
+  movedTo?: string;
   /** Set once the delivery is over. */
   end?: { before: RecordFates; after: RecordFates; published: readonly PublishedOutput[]; whole: boolean };
 }

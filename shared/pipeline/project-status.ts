@@ -48,6 +48,7 @@ export async function projectStatus(app: PipelineServices, project: string): Pro
       config,
       states.get(id) ?? NEW_STATE,
       jobs.get(jobKey(job)) ?? NO_PROGRESS,
+      sinks,
     );
     return { ...status, dead_letters: letters.counts.get(id) ?? 0 };
   });

@@ -4,7 +4,7 @@ import { matchesGlob } from '../base/glob.js';
 import type { PipelineSettings } from '../config/pipelines.js';
 import { accountOfSource, containerPatternOf, storeOfSource, type SourceSettings } from '../config/sources.js';
 import type { Tail } from '../formats/batch.js';
-import { pipelineJob } from '../ledger/jobs.js';
+import { jobOf, pipelineJob } from '../ledger/jobs.js';
 import { ledgerId, Rows, type Row } from '../ledger/rows.js';
 import type { Job } from '../ledger/unit.js';
 import { objectAt } from '../stores/addresses.js';
@@ -59,6 +59,26 @@ export async function pipelineAt(
 ): Promise<Pipeline | undefined> {
   const settings = (await configurations.at(project, revision)).pipelines.find((pipeline) => pipeline.id === id);
   return settings && { project, revision, settings };
+}
+
+/** The pipelines of the configuration, and then the removed ones that still have work, as their oldest unit has them. */
+export async function pipelinesAtWork(
+  app: Pick<PipelineServices, 'configurations' | 'units'>,
+  project: string,
+): Promise<Pipeline[]> {
+  const [current, jobs] = await Promise.all([
+    app.configurations.current(project),
+    app.units.progressOfAll(project, 'pipeline'),
+  ]);
+  const pipelines =
+    current?.config.pipelines.map((settings) => ({ project, revision: current.revision, settings })) ?? [];
+  for (const [key, { revision }] of jobs) {
+    const job = jobOf(key);
+    if (!job || revision === undefined || pipelines.some(({ settings }) => settings.id === job.id)) continue;
+    const removed = await pipelineAt(app, job, revision);
+    if (removed) pipelines.push(removed);
+  }
+  return pipelines;
 }
 
 /** The names of the account's containers that `pattern` matches, in order. */

@@ -8,6 +8,7 @@ import { UNMATCHED } from '../flow/settings.js';
 import { sinkCountsOf, sinkCountsShape, sinksIn, sinkStateSchema } from '../ledger/deliveries/views.js';
 import { waitingSchema, type ProblemStatus, problemsOf } from '../ledger/problems.js';
 import { backlogOf } from '../ledger/receipts.js';
+import type { SinkState } from '../ledger/sink-states.js';
 import type { Counts, Job, JobProgress } from '../ledger/unit.js';
 import { storeIdentity, containerOf, describeStore, storeKindOf } from '../stores/open.js';
 import { storePrefix } from '../stores/prefix.js';
@@ -15,6 +16,7 @@ import { REPLAYED, revised } from './counts.js';
 import type { PipelineServices } from './services.js';
 import { pipelineAt } from './source.js';
 import { stateOf, type PipelineState } from './state.js';
+
 const counts = <Name extends string>(...names: Name[]) =>
   z.object(Object.fromEntries(names.map((name) => [name, z.number()])) as Record<Name, z.ZodNumber>);
 
@@ -119,17 +121,22 @@ function routesOf(totals: Counts, settings: PipelineSettings | undefined): Pipel
   ].map((route) => ({ ...route, ...pick(totals, `route.${route.name}.`, ['records', 'bytes', 'errors']) }));
 }
 
-/** The sinks of its routes, and then the others that have got or wait for its records. The state is as it meets them. */
+/**
+ * The sinks of its routes, and then the others that have got or wait for its records. Without `states`, the state is
+ * as its units meet them.
+ */
 function sinksOf(
   { totals, waiting, deliveries }: JobProgress,
   config?: Config,
   settings?: PipelineSettings,
+  states?: ReadonlyMap<string, SinkState>,
 ): PipelineStatus['sinks'] {
   const names = new Set([...(settings?.routes ?? []).flatMap(({ to }) => to), ...[...sinksIn(totals)].sort()]);
   return [...names].map((name) => {
     const { records, bytes } = backlogOf(totals, name);
     const sink = config && Object.hasOwn(config.sinks, name) ? config.sinks[name] : undefined;
-    const trouble = waiting.find((each) => each.sink === name && each.kind !== 'held')?.kind;
+    const met = waiting.find((each) => each.sink === name && each.kind !== 'held');
+    const trouble = (states?.get(name)?.trouble ?? met)?.kind;
     const pace = deliveries.some((delivery) => delivery.sink === name) ? 'behind' : 'ok';
     const state = !sink ? 'removed' : trouble === 'outage' || trouble === 'blocked' ? trouble : pace;
     return {
@@ -152,6 +159,7 @@ export async function statusFrom(
   config: Config | undefined,
   state: PipelineState,
   progress: JobProgress,
+  sinkStates?: ReadonlyMap<string, SinkState>,
 ): Promise<PipelineStatus> {
   const totals = revised(progress.totals);
   const { open, oldest, revision, lastRecordAt, waiting } = progress;
@@ -174,7 +182,7 @@ export async function statusFrom(
     bytes_read: totals.bytes_read ?? 0,
     last_record_at: lastRecordAt === undefined ? undefined : isoTime(lastRecordAt),
     routes: routesOf(totals, settings),
-    sinks: sinksOf(progress, config, settings),
+    sinks: sinksOf(progress, config, settings, sinkStates),
     dead_letters_made: totals.dead_letters ?? 0,
     replays: replaysOf(totals),
     open_units: open,

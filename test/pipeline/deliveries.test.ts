@@ -274,8 +274,18 @@ describe('a sink that has been renamed', () => {
     expect(await status()).toMatchObject(ALL_DELIVERED);
   });
 
+  test('is followed by explain, which names the sink that the records now wait for', async () => {
+    const { hook, out, configure, now, api, explain } = await blockedSiem();
+    await configure({ out, renamed: hook.sink() });
+    const order = { from: 'siem', to: 'renamed' };
+    expect((await api('POST', 'deliveries/redirect', { ...order, pipeline: 'misspelt' })).status).toBe(404);
+    await api('POST', 'deliveries/redirect', { ...order, pipeline: 'logs' });
+    await now();
+    expect((await explain('a.jsonl')).waiting_for).toEqual([{ sink: 'renamed', records: 10 }]);
+  });
+
   test('has its backlog made into dead letters when that is abandoned, but for what had arrived', async () => {
-    const { hook, now, api, letters, status, explain, spool } = await blockedSiem();
+    const { hook, now, api, letters, status, explain, spool, get } = await blockedSiem();
     hook.before = (request) => void (request.status = request.body.includes(':0}') ? 200 : 404);
     await api('POST', 'deliveries/retry', {});
     await now();
@@ -287,6 +297,8 @@ describe('a sink that has been renamed', () => {
     const records = { read: 10, delivered: 4, dead_lettered: 6, waiting: 0 };
     expect(await status()).toMatchObject({ open_units: 0, records });
     expect(await explain('a.jsonl')).toMatchObject({ records, waiting_for: [], dead_letters: { length: 6 } });
+    const { pipelines, sinks } = await get('status');
+    expect([pipelines[0].sinks[1].state, sinks[1].state]).toEqual(['blocked', 'blocked']);
     expect(await spool()).toEqual([]);
   });
 });
@@ -329,7 +341,7 @@ test('a paused pipeline sends nothing', async () => {
 });
 
 test('a removed pipeline shows until its work has been ended, sends nothing, and sweeps when it is back', async () => {
-  const { hook, out, apply, configure, write, sync, drain, now, api, get, letters, linesIn, app, project } =
+  const { hook, out, apply, configure, write, sync, drain, now, api, get, letters, linesIn, explain, app, project } =
     await blockedSiem();
   write('in/b.jsonl', numbered(10, 12));
   await sync('logs');
@@ -340,6 +352,7 @@ test('a removed pipeline shows until its work has been ended, sends nothing, and
   expect((await get('status')).pipelines).toMatchObject([
     { id: 'logs', removed: true, state: 'blocked', open_units: 1 },
   ]);
+  expect((await explain('a.jsonl')).waiting_for).toEqual([{ sink: 'siem', records: 10 }]);
   expect((await api('POST', 'pipelines/logs/pause')).json.state).toBe('paused');
   await api('POST', 'pipelines/logs/end');
   await now();

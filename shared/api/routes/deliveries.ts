@@ -4,7 +4,7 @@ import { isoTime } from '../../base/clock.js';
 import { BlobsieveError } from '../../base/errors.js';
 import { retarget, retryNow, type DeliverySelection } from '../../ledger/deliveries/control.js';
 import { deliverySchema, listDeliveries } from '../../ledger/deliveries/views.js';
-import { pipelineJob } from '../../ledger/jobs.js';
+import { jobKey, pipelineJob } from '../../ledger/jobs.js';
 import { recordChange } from '../recording.js';
 import { requireConfig } from '../requests.js';
 import { route } from '../route.js';
@@ -30,6 +30,17 @@ async function requireSink(app: App, project: string, sink: string, waitsToo: bo
   throw new BlobsieveError(
     'not_found',
     `Project ${project} has no sink ${sink}${nothing}. It has: ${names.join(', ') || 'none'}.`,
+  );
+}
+
+/** A misspelt id would otherwise look like a pipeline for which nothing waits. */
+async function requireKnownPipeline(app: App, project: string, id: string | undefined): Promise<void> {
+  const ids = (await requireConfig(app, project)).config.pipelines.map((each) => each.id);
+  if (id === undefined || ids.includes(id)) return;
+  if ((await app.units.progressOfAll(project, 'pipeline')).has(jobKey(pipelineJob(project, id)))) return;
+  throw new BlobsieveError(
+    'not_found',
+    `Project ${project} has no pipeline ${id}. It has: ${ids.join(', ') || 'none'}.`,
   );
 }
 
@@ -74,6 +85,7 @@ export const deliveryRoutes = [
       const time = isoTime(app.clock.now());
       await requireSink(app, project, to, false);
       await requireSink(app, project, from, true);
+      await requireKnownPipeline(app, project, id);
       await app.sinkStates.makeDue(project, to);
       const units = await recordChange(
         app,
@@ -100,6 +112,7 @@ export const deliveryRoutes = [
       const { project } = params;
       const time = isoTime(app.clock.now());
       await requireSink(app, project, sink, true);
+      await requireKnownPipeline(app, project, id);
       const units = await recordChange(
         app,
         { params, headers },

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { mapConcurrently } from '../../base/concurrency.js';
 import { BlobsieveError, messageOf } from '../../base/errors.js';
 import { explainObject, explanationSchema } from '../../pipeline/explain.js';
+import { pipelinesAtWork } from '../../pipeline/source.js';
 import { findNames } from '../../projects/object-names.js';
 import { scanHistory } from '../../scan/history.js';
 import { resultSchema } from '../../scan/views.js';
@@ -55,16 +56,15 @@ export const objectRoutes = [
     }),
     reply: historySchema,
     async handle({ params: { project }, query: { name, pipeline } }, app) {
-      const { revision = 0, config } = (await app.configurations.current(project)) ?? {};
-      const asked = (config?.pipelines ?? []).filter(({ id }) => (pipeline ?? id) === id);
+      const asked = (await pipelinesAtWork(app, project)).filter(({ settings: { id } }) => (pipeline ?? id) === id);
       if (pipeline !== undefined && asked.length === 0) {
         throw new BlobsieveError('not_found', `Project ${project} has no pipeline ${pipeline}.`);
       }
       const problems: string[] = [];
-      const found = await mapConcurrently(asked, 8, (settings) =>
-        explainObject(app, { project, revision, settings }, name).catch((error: unknown) => {
+      const found = await mapConcurrently(asked, 8, (each) =>
+        explainObject(app, each, name).catch((error: unknown) => {
           if (!(error instanceof BlobsieveError)) throw error;
-          problems.push(`Pipeline ${settings.id}: ${messageOf(error)}`);
+          problems.push(`Pipeline ${each.settings.id}: ${messageOf(error)}`);
         }),
       );
       const scans = pipeline === undefined ? await scanHistory(app, project, name) : [];

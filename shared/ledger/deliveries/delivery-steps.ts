@@ -21,7 +21,7 @@ const STEP_BYTES = 16 * 2 ** 20;
 const OUTPUTS_KEPT = 500;
 const RECEIPTS_KEY = 'receipts';
 
-export type DeliveryEffect = Pick<DeliveryPayload, 'kind' | 'handover' | 'first'>;
+export type DeliveryEffect = Pick<DeliveryPayload, 'kind' | 'handover' | 'first'> & { movedTo?: string };
 export type DeliveryWork = UnitWork<DeliveryPayload, DeliveryEffect>;
 
 /** The sink took the staging, and failed when it came to publishing. */
@@ -53,7 +53,8 @@ export class DeliverySteps {
   moveTo(sink: string): Promise<boolean> {
     const { payload } = this.#unit;
     const counts = { ...backlogCounts(payload.sink, payload, -1), ...backlogCounts(sink, payload) };
-    return this.#unit.commit({ next: { ...payload, sink }, counts });
+    const { kind, handover, first } = payload;
+    return this.#unit.commit({ next: { ...payload, sink }, counts, effect: { kind, handover, first, movedTo: sink } });
   }
 
   /** Publishes for one turn, having first staged some of the records again if the sink cannot take them as they are. */

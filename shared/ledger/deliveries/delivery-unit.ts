@@ -67,9 +67,12 @@ class DeliveryHandler implements UnitHandler<DeliveryPayload, DeliveryEffect> {
     await unit.commit({ next: unit.payload });
   }
 
-  async apply({ kind, handover, first }: DeliveryEffect, { job, id, letterFiles }: AppliedCommit): Promise<void> {
-    const { effect } = (letterFiles.length > 0 && (await readHandover(this.#app, job, handover))) || {};
-    if (effect !== undefined) await this.#handlers[kind].applyDelivery?.(effect, { job, id, sink: first, letterFiles });
+  async apply({ kind, handover, first, movedTo }: DeliveryEffect, applied: AppliedCommit): Promise<void> {
+    const { job, id, letterFiles } = applied;
+    if (letterFiles.length === 0 && movedTo === undefined) return;
+    const effect = (await readHandover(this.#app, job, handover))?.effect;
+    if (effect !== undefined)
+      await this.#handlers[kind].applyDelivery?.(effect, { job, id, sink: first, letterFiles, movedTo });
   }
 
   /** While a sink is in trouble one delivery tries it, and the others cost nothing. */
