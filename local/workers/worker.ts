@@ -1,6 +1,7 @@
 // The host's side of one worker process.
 import { type ChildProcess, fork } from 'node:child_process';
 import { createInterface } from 'node:readline';
+import { getHeapStatistics } from 'node:v8';
 import { BlobsieveError } from '../../shared/base/errors.js';
 import type { HostLog } from '../log.js';
 import { atMost, type Deferred, deferred, LONGEST_TIMEOUT_MS } from '../waiting.js';
@@ -21,6 +22,17 @@ export type FunctionResult = TypedData | null | undefined;
 export class WorkerLost extends Error {}
 
 const TERMINATE_MS = 2000;
+/**
+ * Allowed 2 GiB or more, as on a large machine, V8 lets a heap grow to four times its live data between collections, and
+ * below that to twice. A worker's memory would otherwise climb through a long run, though it holds no more.
+ */
+const MOST_HEAP_MIB = 2000;
+
+function heapFlagsFor({ NODE_OPTIONS = '' }: NodeJS.ProcessEnv): string[] {
+  const chosen = /--max[-_]old[-_]space/.test(NODE_OPTIONS);
+  const large = getHeapStatistics().heap_size_limit > MOST_HEAP_MIB * 2 ** 20;
+  return large && !chosen ? [`--max-old-space-size=${MOST_HEAP_MIB}`] : [];
+}
 
 export class WorkerProcess {
   readonly #child: ChildProcess;
@@ -40,7 +52,7 @@ export class WorkerProcess {
     this.#options = options;
     this.#child = fork(new URL('main.js', import.meta.url), [options.entry, options.appRoot, `${process.pid}`], {
       env: options.env,
-      execArgv: [],
+      execArgv: heapFlagsFor(options.env),
       serialization: 'advanced',
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
     });
