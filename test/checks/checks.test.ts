@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
+import { crc32, gunzipSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { CHECKS } from '../../shared/checks/settings.js';
@@ -180,6 +180,16 @@ test.each([
   const flaw = [{ offset: 600 + offset, expected: 'UTF-8' }];
   for (const chunk of [1, 2, 3, 1000]) expect(await findingsOf('a.json', bytes, { chunk })).toMatchObject(flaw);
   expect(await findingsOf('a.json', gzipSync(bytes), { facts: { encoding: 'gzip' } })).toMatchObject(flaw);
+});
+
+test('a gzip header that has a checksum is held to it, as zlib holds it', async () => {
+  const head = Buffer.from('\x1f\x8b\x08\x1e\0\0\0\0\0\x03\x02\0abname\0note\0', 'latin1');
+  const bytes = Buffer.concat([head, Buffer.alloc(2), gzipSync('text').subarray(10)]);
+  bytes.writeUInt16LE(crc32(head) & 0xffff, head.length);
+  expect([`${gunzipSync(bytes)}`, await findingsOf('a.gz', bytes, { chunk: 3 })]).toEqual(['text', []]);
+  bytes[head.indexOf('name')] ^= 1;
+  expect(() => gunzipSync(bytes)).toThrow('header crc');
+  expect(await detailOf('a.gz', bytes)).toContain('a gzip header that matches its checksum');
 });
 
 test('a Content-Encoding of gzip is looked through', async () => {

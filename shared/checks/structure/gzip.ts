@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { isZeros } from '../zeros.js';
 import { skipDeflated } from './inflate.js';
 import { broken, cutShort, hex, requireCrc, requireLength, type Coverage, type Input } from './input.js';
@@ -8,26 +9,37 @@ const FLAGS = { headerCrc: 2, extra: 4, name: 8, comment: 16, reserved: 0xe0 };
 const SMALLEST_MEMBER = 20;
 const HEADER = 'the rest of a gzip header';
 
-async function skipText(input: Input): Promise<void> {
+async function skipText(input: Input, each: (bytes: Buffer) => Buffer): Promise<void> {
   for (;;) {
     const bytes = await input.look();
     if (bytes.length === 0) throw cutShort(input.size, HEADER);
     const end = bytes.indexOf(0);
-    input.advance(end < 0 ? bytes.length : end + 1);
+    input.advance(each(end < 0 ? bytes : bytes.subarray(0, end + 1)).length);
     if (end >= 0) return;
   }
 }
 
-async function member(input: Input, each?: (bytes: Buffer) => void): Promise<void> {
+async function header(input: Input): Promise<void> {
   const start = input.offset;
-  const [method, flags] = await input.take(8, HEADER);
+  let crc = crc32(GZIP_SIGNATURE);
+  const summed = (bytes: Buffer): Buffer => {
+    crc = crc32(bytes, crc);
+    return bytes;
+  };
+  const [method, flags] = summed(await input.take(8, HEADER));
   if (method !== DEFLATE || flags & FLAGS.reserved) {
     throw broken(start, 'the deflate method and known flags', hex(Buffer.from([method, flags])));
   }
-  if (flags & FLAGS.extra) await input.skip((await input.take(2, HEADER)).readUInt16LE(), HEADER);
-  if (flags & FLAGS.name) await skipText(input);
-  if (flags & FLAGS.comment) await skipText(input);
-  if (flags & FLAGS.headerCrc) await input.skip(2, HEADER);
+  if (flags & FLAGS.extra) await input.skip(summed(await input.take(2, HEADER)).readUInt16LE(), HEADER, summed);
+  if (flags & FLAGS.name) await skipText(input, summed);
+  if (flags & FLAGS.comment) await skipText(input, summed);
+  if (flags & FLAGS.headerCrc && (await input.take(2, HEADER)).readUInt16LE() !== (crc & 0xffff)) {
+    throw broken(start, 'a gzip header that matches its checksum', 'other bytes');
+  }
+}
+
+async function member(input: Input, each?: (bytes: Buffer) => void): Promise<void> {
+  await header(input);
   const { crc, length } = await skipDeflated(input, 'a gzip member', { each });
   const end = input.offset;
   const trailer = await input.take(8, 'the CRC-32 and length that end a gzip member');
