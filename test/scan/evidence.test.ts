@@ -116,13 +116,15 @@ describe('two runs', () => {
     expect((await scan.scan()).objects.to_review).toBe(0);
   });
 
-  test('are not parted by a run without digests between them', async () => {
+  test.each([false, true])('are not parted by a run without digests, with changed_only %s', async (changed_only) => {
     const folder = folderOf(FILES);
     const scan = await scanOf({ target: folder.store });
     await scan.scan({ digest: 'sha256' });
     folder.write('rotten', 'frash');
     await scan.scan();
-    expect((await scan.scan({ digest: 'sha256' })).objects.to_review).toBe(1);
+    expect((await scan.scan({ digest: 'sha256', changed_only })).objects.to_review).toBe(1);
+    // Nor does such a run lose the finding.
+    expect((await scan.scan()).objects.to_review).toBe(1);
   });
 
   test('say when they lack the hashes to tell', async () => {

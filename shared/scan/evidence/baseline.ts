@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { hasKind } from '../../base/errors.js';
 import type { CheckSettings } from '../../checks/settings.js';
 import type { Ops } from '../../ops/account.js';
-import { compareHashes, hashNamesOf } from '../../stores/hashes.js';
+import { compareHashes } from '../../stores/hashes.js';
 import { keptSettings } from '../definitions.js';
 import { Results } from '../results.js';
 import { hashesOf, resultOf, type CheckResult, type FoundObject } from '../rows.js';
@@ -38,12 +38,14 @@ export async function inheritance(
 ): Promise<Pick<Run, 'checksId' | 'baseline'>> {
   const suits = (run: Run): boolean => run.state === 'finished' && identityOf(run.place) === identityOf(place);
   // A run without digests in between must not hide what has altered since the one before it.
-  const tellsAll = (run: Run): boolean =>
-    suits(run) && (settings.changed_only || !settings.digest || !!run.plan.digest);
+  const tellsAll = (run: Run): boolean => suits(run) && (!settings.digest || !!run.plan.digest);
   const runs = !previous ? [] : tellsAll(previous) ? [previous] : await new Runs(app.ops).history(previous);
-  const last = runs.find(tellsAll) ?? runs.find(suits);
+  const latest = runs.find(suits);
+  const last = runs.find(tellsAll) ?? latest;
   const checksId = await checksIdAfter(app, previous, settings);
-  return { checksId, baseline: last && { id: last.id, place: last.place, sameChecks: last.checksId === checksId } };
+  // Outcomes are taken over only from the latest run, which may have found what an earlier one did not.
+  const sameChecks = last === latest && last?.checksId === checksId;
+  return { checksId, baseline: last && { id: last.id, place: last.place, sameChecks } };
 }
 
 /** The baseline's rows for some objects. */
@@ -56,14 +58,12 @@ export class Baseline {
     this.#rows = rows;
   }
 
-  /** It costs no request where the rows could be of no use. */
+  /** Even a run without hashes needs the rows, to keep the findings of objects that have altered. */
   static async of(ops: Ops, run: Run, members: readonly FoundObject[]): Promise<Baseline> {
-    const { baseline, plan } = run;
-    const useful = ({ object, unsure }: FoundObject): boolean =>
-      Boolean(plan.changed_only || plan.digest || unsure || object.hashesOnStat) || hashNamesOf(object).length > 0;
+    const { baseline } = run;
     if (!baseline || run.against) return new Baseline(run, () => undefined);
     const named = ({ container, object }: FoundObject) => ({ container, name: object.name });
-    const rows = await new Results(ops, { ...run, ...baseline }).find(members.filter(useful).map(named));
+    const rows = await new Results(ops, { ...run, ...baseline }).find(members.map(named));
     return new Baseline(run, (member) => rows(named(member)));
   }
 

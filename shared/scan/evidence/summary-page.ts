@@ -15,6 +15,7 @@ import { COMPARED_AS, STATUSES, type ObjectStatus, type Result, type ScanView } 
 
 const NAMED = 1000;
 const MOST_REASONS = 40;
+const NOT_RECORDED = 'Not recorded: an earlier release also gave this status for a sound frame';
 
 const STYLE = `
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #1b1f24; background: #fff }
@@ -94,12 +95,7 @@ async function survey(view: ScanView, pages: ResultPages) {
   for await (const results of resultsIn(pages)) {
     for (const { layout, hash } of reports) hash.update(results.map((result) => layout.line(result)).join(''));
     for (const result of results) {
-      const {
-        status,
-        size,
-        reason = '',
-        verified_by = 'Not recorded: an earlier release also gave this status for a sound frame',
-      } = result;
+      const { status, size, reason = '', verified_by = NOT_RECORDED } = result;
       const total = totals.get(status) ?? { objects: 0, bytes: 0 };
       totals.set(status, { objects: total.objects + 1, bytes: total.bytes + size });
       if (status === 'ok') groups.verified.add(result, verified_by);
@@ -116,8 +112,9 @@ function verdictOf(
   proven: number,
   findings: number,
   unverified: number,
+  unrecorded: boolean,
 ): string {
-  const [good, bad] = comparison ? ['the same', 'different or missing'] : ['verified', 'to review'];
+  const [good, bad] = comparison ? ['the same', 'different or missing'] : [unrecorded ? 'ok' : 'verified', 'to review'];
   const figures = `${counted(proven + findings + unverified, 'object')}: ${formatNumber(proven)} ${good}, ${formatNumber(findings)} ${bad}, ${formatNumber(unverified)} not verified.`;
   const lost = objects.listed - (proven + findings + unverified);
   const doubt =
@@ -126,8 +123,11 @@ function verdictOf(
       : lost > 0
         ? `The rows of ${counted(lost, 'object')} are missing from ops storage, so this summary is not whole. `
         : '';
-  const tone = findings > 0 || doubt ? '' : unverified > 0 || proven === 0 ? ' partial' : ' clean';
-  return `<p class="verdict${tone}">${doubt}${figures}</p>`;
+  const tone = findings > 0 || doubt ? '' : unverified > 0 || proven === 0 || unrecorded ? ' partial' : ' clean';
+  const caution = unrecorded
+    ? ' An earlier release gave these statuses, and also called a file ok of which it had checked only the frame. Scan again to verify them.'
+    : '';
+  return `<p class="verdict${tone}">${doubt}${figures}${caution}</p>`;
 }
 
 export const describeIgnored = ({ ignored = 0, comparison }: ScanView): string =>
@@ -183,7 +183,13 @@ async function summaryPage(view: ScanView, pages: ResultPages): Promise<string> 
     '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
     `<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">`,
     `<title>${title}</title><style>${STYLE}\nh1 { overflow-wrap: anywhere } td:first-child { min-width: 6rem }\n</style></head><body>\n<h1>${title}</h1>`,
-    verdictOf(view, comparison?.counts.same ?? verified.count, findings.count, unverified.count),
+    verdictOf(
+      view,
+      comparison?.counts.same ?? verified.count,
+      findings.count,
+      unverified.count,
+      verified.reasons.has(NOT_RECORDED),
+    ),
     table([], factsOf(view)),
     '<h2>Totals</h2>',
     ...tables,
