@@ -62,12 +62,21 @@ test("Zeek's cells are never quoted, and its separator may be any", async () => 
   ]);
 });
 
+test('a flow log with hardly a number among its fields is a table too', async () => {
+  expect(await valuesOf('vpc-id action log-status flow-direction\nvpc-01 ACCEPT OK egress\n')).toEqual([
+    { 'vpc-id': 'vpc-01', action: 'ACCEPT', 'log-status': 'OK', 'flow-direction': 'egress' },
+  ]);
+});
+
 test.each([
   'Server is starting\nListening on 8080\n',
   'starting web server\nstarted in 35\n',
   'connection from gateway closed\nretry 1 of 5\nretry 2 of 5\nall gone\ndone now\n',
   'Loading\nReady now\nfirst\tsecond\nthird\tfourth\n',
   '2026-01-02 10:00:00 INFO report follows\nname,count\nal,1\nbo,2\n',
+  'starting\nrunning job\nname\tcount\nal\t1\nbo\t2\n',
+  'eni-0a vpc-1b subnet-2c\neni-3d vpc-4e subnet-5f\n',
+  '192.0.2.1 - - [01/Jan/2026:00:00:00 +0000] "GET / HTTP/1.1" 200 5 "-" "Probe (a; b; c)"\n'.repeat(3),
   '# a comment\n# another\nsome text\n',
   'LEEF:2.0|Acme|Gate|1.0|41|src=10.0.0.1\nLEEF:2.0|Acme|Gate|1.0|42|src=10.0.0.2\n',
   'at=info,method=GET,status=200\nat=info,method=PUT,status=201\n',

@@ -103,6 +103,8 @@ describe('bad records', () => {
     '{"a":1},"b":2}',
     '{"a":1} and more',
     '{a:1}',
+    '{broken',
+    '{not json}',
     'ue","b":2}',
     '"key": 1,',
     '{"a":NaN}',
@@ -114,6 +116,7 @@ describe('bad records', () => {
     '[12] started',
     '\tat a.b(C.java:1)',
     '{4f1c} up',
+    '{user=al, tries=2}',
   ];
   const message = (line) => JSON.stringify({ message: line });
 
@@ -139,6 +142,10 @@ describe('bad records', () => {
     const result = await read(`${A}\0\0\0\0\n{"a":"cu${'\0'.repeat(300_000)}${B}\n`);
     expect(result).toMatchObject({ records: [A, B], rejects: [{ text: '{"a":"cu' }] });
     expect(result.warnings).toEqual([expect.stringContaining('NUL')]);
+  });
+
+  test('padding between the elements of an array costs none of them', async () => {
+    expect(await read(`[${A},\n\0\0\0\0${B}]`)).toMatchObject({ records: [A, B], rejects: [] });
   });
 
   test.each(BAD)('%j between good lines is one reject, with its position and bytes', async (bad) => {
@@ -183,6 +190,12 @@ describe('bad records', () => {
     [`[${A},${B},]`, ''],
     [`[${A},{"a":"it"s"},${B}]`, '{"a":"it"s"}'],
     [`[${A},{"a":"cut,${B}]`, '{"a":"cut'],
+    [`[${A},{"z":"got {"x":{"y":"1"},"w":2} back","v":3},${B}]`, '{"z":"got {"x":{"y":"1"},"w":2} back","v":3}'],
+    [`[${A},{"a":"got {"x":1,${B}]`, '{"a":"got {"x":1'],
+    [`${A}\n{"z":"[{"x":1},{"y":2}]"}\n${B}`, '{"z":"[{"x":1},{"y":2}]"}'],
+    [`[${A},{"z":"open},${B}]`, '{"z":"open}'],
+    [`[${A},{"z":"[{"x":1},{"y":2}]"},${B}]`, '{"z":"[{"x":1},{"y":2}]"}'],
+    [`{"records":[${A},\0\0\0\0{"records":[${B}]}\n`, ''],
     [`[${A},{"a":"x\\"},${B}]`, '{"a":"x\\"}'],
     [`[${A},{"z":{"b":1},${B}]`, '{"z":{"b":1}'],
     [`[${A},{"z":[1,2},${B}]`, '{"z":[1,2}'],

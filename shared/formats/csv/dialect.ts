@@ -53,8 +53,9 @@ const MAX_TITLES = 10;
 
 const NAME = /^[\p{L}\uFFFD_#@$%(][^\n={}<>"\t]{0,79}$|^\d+[\p{L}_][\p{L}\w ]*$/u;
 const DATA = /\d:\d\d|\d{4}-\d\d-\d\d|\d\.\d+\.\d|:\/\/|\w@\w+\.\w|^\[|[{=]|\w: +\S*\d/;
-/** Lines that have delimiters, and are no rows: CEF, LEEF, syslog, and pairs of key and value. */
-const EVENT = /\b(CEF|LEEF):\s?\d|^<\d{1,3}>|^[A-Z][a-z]{2} [ \d]\d \d\d:\d\d|\b\w+=[^=]*\b\w+=[^=]*\b\w+=/;
+/** Lines that have delimiters, and are no rows: CEF, LEEF, syslog, a web server's, and pairs of key and value. */
+const EVENT =
+  /\b(CEF|LEEF):\s?\d|^<\d{1,3}>|^[A-Z][a-z]{2} [ \d]\d \d\d:\d\d| \[\d\d\/\w{3}\/\d{4}:|\b\w+=[^=]*\b\w+=[^=]*\b\w+=/;
 const LOGGED =
   /^\W?(\d{4}[-/]\d\d|\d\d:\d\d|[A-Z][a-z]{2} [ \d]\d )|\b(DEBUG|INFO|WARN|WARNING|ERROR|FATAL|START|END)\b|\w=\S/;
 /** What only a name looks like. */
@@ -139,9 +140,11 @@ function tableOf(sample: CsvSample, start: number, delimiter: number): Table | u
     const alike = body.length > 0 && body.every((row) => row.cells.every((cell) => cell === '' || isName(cell)));
     const titles = rows.slice(0, index).filter(({ cells }) => !cells[0].startsWith('#'));
     // A title is seldom followed by tabs, while many logs have them in some of their lines.
+    const endsInTabs = titles.length > 1 && body.length < 5 * titles.length;
     const doubtful =
       titles.some(({ cells }) => LOGGED.test(cells.join(' '))) ||
-      (titles.length > 0 && (fitting < body.length - 1 || (delimiter === 0x09 && !header.cells.some(isPlainlyAName))));
+      (titles.length > 0 &&
+        (fitting < body.length - 1 || (delimiter === 0x09 && (endsInTabs || !header.cells.some(isPlainlyAName)))));
     const evidence = { even, reads, doubtful, alike: alike && !header.cells.some(isPlainlyAName) };
     return { delimiter, header: header.at, columns: header.cells.length, titles: index, ...evidence };
   };

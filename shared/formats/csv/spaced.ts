@@ -7,6 +7,8 @@ const SPACE = 0x20;
 const ROWS_SAMPLED = 60;
 const NAMES = /^[A-Za-z][\w.()-]*( [A-Za-z][\w.()-]*){2,} ?$/;
 const SENTENCE = /^[A-Z][a-z]*( \S+)* [a-z]+( |$)|\.$/;
+/** Words that are joined, as in `account-id`. Values that look so, such as `eni-0a1b`, have digits. */
+const COMPOUND = /^[a-z]+([-_][a-z]+)+$/i;
 const NUMERIC = /^-$|^[\d.:+-]+$|^\d{4}-\d\d-\d\dT|^[\da-f]*:[\da-f:]+$/i;
 
 function linesOf({ bytes, start, whole }: CsvSample): string[] {
@@ -43,7 +45,10 @@ export function findSpacedTable(sample: CsvSample): Dialect | undefined {
   if (rows.length === 0 || rows.length < Math.min(body.length - 1, 0.9 * body.length)) return undefined;
   const numeric = names.filter((_, column) => rows.every((cells) => NUMERIC.test(cells[column]))).length;
   const recurs = rows.some((cells) => cells.some((cell, column) => cell === names[column]));
-  return numeric >= 2 && numeric * 3 >= names.length && !recurs
+  const compounds = names.filter((name) => COMPOUND.test(name)).length;
+  const plainlyNames =
+    compounds >= 3 && compounds * 2 >= names.length && rows.every((cells) => /\d/.test(cells.join('')));
+  return ((numeric >= 2 && numeric * 3 >= names.length) || plainlyNames) && !recurs
     ? { delimiter: SPACE, header: sample.start }
     : undefined;
 }

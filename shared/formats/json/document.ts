@@ -1,6 +1,7 @@
 // Walks through a JSON document of any size that holds records: a root array, or an object with a record location.
 import { FLUSH, need, rejectAt, type Decoding, type DecodingEnd, type Steps } from '../decoder.js';
 import { MAX_NESTING } from '../limits.js';
+import { skipPadding } from '../padding.js';
 import { Unreadable } from '../unreadable.js';
 import { ELSEWHERE, RECORDS, type RecordLocation } from './location.js';
 import { OPENING_LENGTH, openingOf } from './openings.js';
@@ -157,7 +158,7 @@ export class DocumentWalker {
       this.#expecting = 'value';
       return 'taken';
     }
-    if (code === 0x7b && window.bytes[window.at - 1] === 0x0a) {
+    if (code === 0x7b && (window.bytes[window.at - 1] === 0x0a || window.bytes[window.at - 1] === 0)) {
       // Objects that begin lines with no comma between them are JSON Lines, below a stray bracket.
       const amongLines = this.#expecting === 'comma' && this.#frames[0][1] === RECORDS;
       if (amongLines || (wasFlat && (yield* this.#startsAnother(frame)))) return yield* this.#abandon();
@@ -253,11 +254,15 @@ export class DocumentWalker {
     return 'taken';
   }
 
-  /** Says whether anything follows. */
+  /** Says whether anything follows. Padding counts as a line break. */
   *#skipSpace(): Steps<boolean> {
     const { window } = this.decoding;
     for (;;) {
       for (; isSpace(window.bytes[window.at]); window.at++) if (window.bytes[window.at] === 0x0a) this.#flat = false;
+      if (skipPadding(this.decoding)) {
+        this.#flat = false;
+        continue;
+      }
       if (window.pending > 0 || window.ended) return window.pending > 0;
       if (window.position - window.hold > this.decoding.settings.max_record_size) window.hold = Infinity;
       yield 1;

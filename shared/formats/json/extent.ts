@@ -10,6 +10,7 @@ import { skipSpace, startsWith } from './walk.js';
 export type Standing = 'line' | 'top' | 'inner';
 
 const STARTS_INNER_LINE = Buffer.from(`"'}],`);
+const FIRST_MEMBER = /^\{ ?"[\w@$.-]+" ?:/;
 export const PRECEDES_STRING = Buffer.from('{[,:');
 export const FOLLOWS_STRING = Buffer.from(',:}]');
 
@@ -47,6 +48,12 @@ export class Extent {
   #quote = 0;
   /** The quote of a string that has just ended, if what follows bears that out. */
   #closed = 0;
+  /** Whether a string has had a quote within it that is not escaped. */
+  #stray = false;
+  /** The open braces of JSON that was pasted into a string as it is. Its quotes end nothing. */
+  #pasted = 0;
+  /** The last two bytes of the string's text. */
+  #recent = 0;
   #escaped = false;
   #zero = false;
   /** For each open bracket, whether it is an array's. */
@@ -81,18 +88,20 @@ export class Extent {
       if (code === 0 && this.#zero && !inner) return at;
       this.#zero = code === 0;
       if (this.#closed !== 0 && code > 0x20) {
-        if (!FOLLOWS_STRING.includes(code)) this.#quote = this.#closed;
+        if (!FOLLOWS_STRING.includes(code)) this.#reopen();
         this.#closed = 0;
       }
       if (code === 0x2c && inner && this.#precedesElement(bytes, at)) return at;
       if (code === 0x0a) {
         if (!inner && this.depth <= 0) return at;
-        this.#quote = this.#closed = this.#column = 0;
+        this.#quote = this.#closed = this.#pasted = this.#column = 0;
         this.#escaped = false;
       } else if (this.#quote !== 0) {
         if (this.#escaped) this.#escaped = false;
         else if (code === 0x5c) this.#escaped = true;
+        else if (this.#pasted > 0) this.#pasted += code === 0x7b ? 1 : code === 0x7d ? -1 : 0;
         else if (code === this.#quote) [this.#quote, this.#closed] = [0, code];
+        if (this.#quote !== 0) this.#recent = ((this.#recent << 8) | code) & 0xffff;
       } else if (code === 0x20 || code === 0x09 || code === 0x0d) {
         if (this.#column >= 0) this.#column++;
       } else if (this.#endsBefore(code, inner)) return at;
@@ -100,12 +109,22 @@ export class Extent {
     return -1;
   }
 
+  /** A brace before the stray quote begins pasted JSON, unless it follows a comma and so may be the next element. */
+  #reopen(): void {
+    if ((this.#recent & 0xff) === 0x7b && (this.#stray || this.#recent >> 8 !== 0x2c)) this.#pasted = 1;
+    [this.#quote, this.#stray] = [this.#closed, true];
+  }
+
   /** For a comma that is followed by an object where none can be: within a string, or in the place of a key. */
   #precedesElement(bytes: Buffer, comma: number): boolean {
     const at = skipSpace(bytes, comma + 1);
     if (bytes[at] !== 0x7b || at - comma > LOOKAHEAD / 2 || this.depth > KINDS_KEPT) return false;
     const alike = this.firstKey !== undefined && startsWith(bytes, at, this.firstKey);
-    if (this.#quote !== 0) return alike && this.#quote === 0x22;
+    if (this.#quote === 0x22 && !alike) {
+      const plain = !this.#stray && !this.#arrays.includes(true) && bytes[comma - 1] === 0x7d;
+      return plain && FIRST_MEMBER.test(bytes.toString('latin1', at, at + LOOKAHEAD / 2));
+    }
+    if (this.#quote !== 0) return this.#quote === 0x22;
     return this.#arrays.at(-1) === false && (alike || !this.#arrays.includes(true));
   }
 

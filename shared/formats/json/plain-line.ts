@@ -4,9 +4,12 @@ import type { Window } from '../window.js';
 
 const LOOKED_AT = 256;
 
-/** The start of an object or of an array of them, a member, a closing bracket, or an element with its comma. */
+/**
+ * The start of an object or of an array of them, a member, a closing bracket, or an element with its comma. A brace
+ * begins text only where more follows its partner, as in "{4f1c} up", or where it holds pairs as Java prints them.
+ */
 const BEGINNING =
-  /^(\x1e|\{\s*(["'}]|$|[A-Za-z_]\w*\s*:)|\[\s*(\{|\]?$)|["'][^"']*["']\s*:|[}\],]\s*([}\],{"]|$)|(-?[\d.]+|true|false|null|".*")\s*,$)/; // eslint-disable-line no-control-regex
+  /^(\x1e|\{\s*(["'}]|$|[A-Za-z_]\w*\s*:)|\{[^}=]*\}?$|\[\s*(\{|\]?$)|["'][^"']*["']\s*:|[}\],]\s*([}\],{"]|$)|(-?[\d.]+|true|false|null|".*")\s*,$)/; // eslint-disable-line no-control-regex
 /** An array of other values, as against a line such as "[12] started". */
 const ARRAY = /^\[\s*(["[\]]|(-?[\d.eE+-]*|true|false|null)\s*(,|$|\]\s*($|[,{]|\[\s*[\d"[\]{])))/;
 const INDENT = /(?:[\n\0]|\xef\xbb\xbf)([ \t]*)$/;
