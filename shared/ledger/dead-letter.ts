@@ -1,3 +1,13 @@
+/** What a reprocessing was asked to deliver. Times are in milliseconds. */
+export interface ReprocessingScope {
+  pipeline: string;
+  routes: string[];
+  to: string[];
+  from?: number;
+  until?: number;
+  where?: string;
+}
+
 /** Something that could not be delivered, with what is needed to try it again. Stored only sealed. */
 export interface DeadLetter {
   /** The node that made it: `source`, `transform`, `route:NAME` or `sink:NAME`. Replay starts there. */
@@ -28,6 +38,8 @@ export interface DeadLetter {
   served?: string[];
   /** Only this sink is owed the record. */
   only?: string;
+  /** For a step's letter in a reprocessing. Its replay keeps to this, and leaves the pipeline's ledger alone. */
+  reprocessing?: ReprocessingScope;
   /** Another letter stands for the same input record in the counts. */
   extra?: true;
 }

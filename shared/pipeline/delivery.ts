@@ -18,10 +18,7 @@ const DEAD = 2;
 type Unit = Pick<UnitWork<unknown, unknown>, 'writer' | 'deadLetter' | 'drain' | 'log'>;
 
 /** Where records come from, for their dead letters. */
-export interface RecordSource {
-  object?: string;
-  container?: string;
-}
+export type RecordSource = Pick<DeadLetter, 'object' | 'container' | 'reprocessing'>;
 
 /** One record of a replay. `feedReplayed` fills in what became of it. */
 export interface ReplayedRecord {
@@ -189,7 +186,7 @@ export class Delivery implements FlowOutput {
     };
     if (served) letter.served = [...served, ...(letter.served ?? [])];
     // A sink's letter is for that sink, whatever it comes to be called.
-    if (node.startsWith('sink:')) letter.served = letter.only = undefined;
+    if (node.startsWith('sink:')) letter.served = letter.only = letter.reprocessing = undefined;
     if (this.#fates[index] & DEAD) letter.extra = true;
     this.#fates[index] |= DEAD;
     this.#unit.deadLetter({ ...letter, content: packRecord(record) });

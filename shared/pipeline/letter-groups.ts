@@ -22,11 +22,11 @@ export type LetterGroup = z.output<typeof letterGroupSchema>;
 /** The letters are those of one file. */
 export function groupLetters(letters: readonly ListedLetter[], config: Config | undefined): LetterGroup[] {
   const groups = new Map<string, LetterGroup>();
-  for (const { id, cause, job, node, holds, reason, at } of letters) {
+  for (const { id, cause, job, node, holds, reason, at, reprocessing } of letters) {
     const group = groups.get(cause) ?? {
       ...{ cause, pipeline: job.type === 'pipeline' ? job.id : undefined, node, kind: holds },
       ...{ reason: redact(generalReason(reason)), count: 0, first: isoTime(at), last: isoTime(at), example: id },
-      replayable: holds !== 'message' && holds !== 'notice' && config !== undefined && hasNode(config, job, node),
+      replayable: holds !== 'message' && holds !== 'notice' && config !== undefined && hasNode(config, { job, reprocessing }, node),
     };
     group.count++;
     groups.set(cause, group);

@@ -201,6 +201,42 @@ describe('a reprocessing', () => {
     await expect(world.start({ ...span, routes: ['eror'] }, PATH)).rejects.toThrow('errors');
   });
 
+  it('replays the letters of failed steps to what it named alone, within its span, and loses none', async () => {
+    const world = await archived();
+    const stamp = (n) => JSON.stringify({ stamp: iso(START + n * HOUR), count: 'many', size: 'large' });
+    await world.source.put('late.jsonl', [25, 26, 60].map(stamp).join('\n'));
+    const configure = ({ own, route, name = 'all' }) =>
+      world.configure({
+        sinks: { siem: world.siem.settings },
+        transform: [{ rename: { stamp: 'time' } }, ...(own ? [{ convert: { count: 'int' } }] : [])],
+        routing: 'all',
+        routes: [
+          { name, to: ['siem'], transform: route ? [{ convert: { size: 'int' } }] : [{ drop: ['size'] }] },
+          { name: 'other', to: ['out'] },
+        ],
+      });
+    const replayed = async (settings) => {
+      await configure(settings);
+      expect((await world.api('POST', 'dead-letters/replay', {})).status).toBe(202);
+      await world.drain();
+      const { items } = (await world.api('GET', 'dead-letters/groups')).json;
+      return items.map(({ node, count, replayable }) => [node, count, replayable]);
+    };
+    await configure({ own: true, route: true });
+    const [before, { records, routes }] = [await world.sink.lines(), await world.status()];
+    const request = { ...span, routes: ['all'], where: 'body["count"] != nil' };
+    expect(await world.finished(request, PATH)).toMatchObject({ dead_letters: 3 });
+
+    expect(await replayed({ name: 'renamed' })).toEqual([['transform', 3, false]]);
+    expect(await replayed({ route: true })).toEqual([['route:all', 2, true]]);
+    expect(await replayed({})).toEqual([]);
+    expect((await world.siem.lines()).map((line) => JSON.parse(line))).toEqual(
+      [25, 26].map((n) => ({ time: iso(START + n * HOUR), count: 'many' })),
+    );
+    expect(await world.sink.lines()).toEqual(before);
+    expect(await world.status()).toMatchObject({ records, routes });
+  });
+
   it('goes by the time and the fields that steps give a record', async () => {
     const world = await archived();
     await world.source.put(

@@ -7,7 +7,7 @@ import { discardLetters, lettersOf, parseLetterId, selectedEntries, type Selecti
 import type { Stored } from '../../ops/documents.js';
 import { letterSchema, letterView, type LetterView } from '../../pipeline/letter-view.js';
 import { groupLetters, letterGroupSchema, mergeGroups, type LetterGroup } from '../../pipeline/letter-groups.js';
-import { entryNode, hasNode } from '../../pipeline/replay/nodes.js';
+import { entryNode, hasNode, type LetterOwner } from '../../pipeline/replay/nodes.js';
 import { openReplay } from '../../pipeline/replay/replay-unit.js';
 import { pageOf, pageQuery, type Page } from '../paging.js';
 import { recordChange } from '../recording.js';
@@ -118,7 +118,7 @@ export const deadLetterRoutes = [
     async handle({ params: { project }, body: { as, ...body } }, app) {
       const { revision, config } = await requireConfig(app, project);
       const owners = body.pipeline === undefined ? config.pipelines.map(({ id }) => id) : [body.pipeline];
-      if (as !== undefined && ![...owners, ''].some((id) => hasNode(config, pipelineJob(project, id), as)))
+      if (as !== undefined && ![...owners, ''].some((id) => hasNode(config, { job: pipelineJob(project, id) }, as)))
         throw new BlobsieveError(
           'not_found',
           `The stored configuration has no ${as.replace(':', ' ')}. Apply it first.`,
@@ -128,11 +128,14 @@ export const deadLetterRoutes = [
       const next = await forEachFile(app, project, body, async (entry, selection) => {
         const { job, nodes } = entry.value;
         const request = { selection, as };
-        const isGone = (node: string): boolean => entryNode(config, job, node, request) === undefined;
+        const isGone = (node: string, owner: LetterOwner = { job }): boolean =>
+          entryNode(config, owner, node, request) === undefined;
         // Only the file can tell whether such a node still has letters, and those are seldom there to look for.
-        for (const { node, holds } of Object.keys(nodes).some(isGone) ? await lettersOf(app, entry, selection) : []) {
+        const inDoubt = Object.keys(nodes).some((node) => isGone(node));
+        for (const letter of inDoubt ? await lettersOf(app, entry, selection) : []) {
+          const { node, holds } = letter;
           const pipeline = job.type === 'pipeline' ? job.id : undefined;
-          if (holds !== 'message' && isGone(node)) gone.set(`${pipeline} ${node}`, { pipeline, node });
+          if (holds !== 'message' && isGone(node, letter)) gone.set(`${pipeline} ${node}`, { pipeline, node });
         }
         reply[(await openReplay(app, entry, request, revision)) ? 'started' : 'busy']++;
       });

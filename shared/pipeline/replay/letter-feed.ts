@@ -72,10 +72,10 @@ export class LetterFeed {
   /** Resolves to false for a letter that gives no record, and so stays. Letters of one node should come together. */
   async add(letter: ListedLetter, node: string): Promise<boolean> {
     if (this.#batch.length >= RECORDS_AT_ONCE || (this.#batch[0]?.share.node ?? node) !== node) await this.flush();
-    const { position, object, container, only } = letter;
+    const { position, object, container, only, reprocessing } = letter;
     const first = this.#delivery.ordinals + this.#batch.length;
     // The history is only told of the replay, so a source that cannot be opened must not stand in its way.
-    const source = object === undefined ? undefined : await this.#source(container)?.catch(() => undefined);
+    const source = object === undefined || reprocessing ? undefined : await this.#source(container)?.catch(() => undefined);
     const share: LetterShare = {
       letter: position,
       node,
@@ -90,7 +90,7 @@ export class LetterFeed {
       const served = letter.served ?? (node.startsWith('route:') ? this.#servedBefore(record, node) : undefined);
       if (extra) this.extra.push(first + share.count);
       share.count++;
-      this.#batch.push({ record, share, letter: { object, container, only, served, extra } });
+      this.#batch.push({ record, share, letter: { object, container, only, served, extra, reprocessing } });
     };
     if (letter.holds === 'output') {
       const counted = decodeOrdinals(lostOutputIn(letter).extra);

@@ -5,8 +5,8 @@ import type { Flow, FlowOutput } from '../../flow/flow.js';
 import { Router } from '../../flow/router.js';
 import type { Records } from '../../flow/transform.js';
 import type { SieveRecord } from '../../formats/record.js';
-import type { Selection } from '../../ledger/letters.js';
-import type { Job } from '../../ledger/unit.js';
+import type { ListedLetter, Selection } from '../../ledger/letters.js';
+import { narrowed, whyUndeliverable } from '../narrowed.js';
 
 /** The letters to replay, and the node at which those enter whose own is gone or is the one that `node` names. */
 export interface ReplayRequest {
@@ -17,27 +17,39 @@ export interface ReplayRequest {
 export const sinkIn = (node: string): string | undefined => /^sink:(.+)/s.exec(node)?.[1];
 const routeIn = (node: string): string | undefined => /^route:(.+)/s.exec(node)?.[1];
 
-export const pipelineIn = (config: Config, job: Job): PipelineSettings | undefined =>
-  job.type === 'pipeline' ? config.pipelines.find(({ id }) => id === job.id) : undefined;
+/** Whose a letter is. */
+export type LetterOwner = Pick<ListedLetter, 'job' | 'reprocessing'>;
 
-export function hasNode(config: Config, job: Job, node: string): boolean {
+/**
+ * For a reprocessing's letter, the pipeline as that narrowed it. Undefined if a route or sink that it named is gone,
+ * since its records would then be dropped.
+ */
+export function pipelineIn(config: Config, { job, reprocessing: scope }: LetterOwner): PipelineSettings | undefined {
+  const id = scope?.pipeline ?? (job.type === 'pipeline' ? job.id : undefined);
+  const pipeline = config.pipelines.find((each) => each.id === id);
+  if (!pipeline || !scope) return pipeline;
+  return whyUndeliverable(pipeline, scope) === undefined ? narrowed(pipeline, scope) : undefined;
+}
+
+export function hasNode(config: Config, owner: LetterOwner, node: string): boolean {
   const [sink, route] = [sinkIn(node), routeIn(node)];
   if (sink !== undefined) return Object.hasOwn(config.sinks, sink);
-  const routes = pipelineIn(config, job)?.routes;
+  const routes = pipelineIn(config, owner)?.routes;
   return routes !== undefined && (route === undefined || routes.some(({ name }) => name === route));
 }
 
 /** Undefined when the letter's node is gone, and no other of its kind has been named. */
 export function entryNode(
   config: Config,
-  job: Job,
+  owner: LetterOwner,
   node: string,
   { selection, as }: ReplayRequest,
 ): string | undefined {
-  const present = hasNode(config, job, node);
+  const present = hasNode(config, owner, node);
   const replaced = as?.split(':')[0] === node.split(':')[0] && (!present || selection.node === node);
-  if (replaced) return hasNode(config, job, as) ? as : undefined;
-  return present ? node : undefined;
+  // A route that a reprocessing did not name might deliver nothing of its letter.
+  if (replaced && !owner.reprocessing) return hasNode(config, owner, as) ? as : undefined;
+  return present && !replaced ? node : undefined;
 }
 
 /**

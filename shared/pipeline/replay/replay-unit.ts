@@ -1,4 +1,7 @@
 // Replays the dead letters of one file under the current configuration, each from the node at which it failed.
+import type { PipelineSettings } from '../../config/pipelines.js';
+import type { Flow } from '../../flow/flow.js';
+import type { ReprocessingScope } from '../../ledger/dead-letter.js';
 import { addCounts, alertsJob } from '../../ledger/jobs.js';
 import { letterIndex, type LetterEntry } from '../../ledger/letter-index.js';
 import { lettersOf, markDone, type ListedLetter } from '../../ledger/letters.js';
@@ -6,6 +9,7 @@ import { UnitRecord } from '../../ledger/unit-record.js';
 import type { Counts, Job, NewUnit, UnitHandler, UnitWork, Wait } from '../../ledger/unit.js';
 import type { Stored } from '../../ops/documents.js';
 import { digest } from '../../ops/keys.js';
+import type { StepContext } from '../../steps/step.js';
 import { apart, prefixed, REVISED } from '../counts.js';
 import { Delivery } from '../delivery.js';
 import { readUnit } from '../members.js';
@@ -30,6 +34,9 @@ interface Payload extends ReplayRequest {
   /** It only waits until the file's replay has ended, and then opens the next. */
   queued?: boolean;
 }
+
+/** Gives the flow that a reprocessing's letters take. */
+export type ReprocessingFlow = (pipeline: PipelineSettings, scope: ReprocessingScope, context: StepContext) => Flow;
 
 type Work = UnitWork<Payload, ReplayEffect>;
 
@@ -87,7 +94,7 @@ function rereading(pipeline: Pipeline, letters: ListedLetter[]): { spawn: NewUni
 }
 
 /** One segment. Resolves to whether this worker goes on with another. */
-async function replay(app: PipelineServices, unit: Work): Promise<boolean> {
+async function replay(app: PipelineServices, unit: Work, reprocessingFlow: ReprocessingFlow): Promise<boolean> {
   const { job, payload } = unit;
   const { project } = job;
   const revision = unit.revision as number;
@@ -95,22 +102,28 @@ async function replay(app: PipelineServices, unit: Work): Promise<boolean> {
   const kept = new Set(payload.kept);
   const selected = entry && !entry.value.emptiedAt ? await lettersOf(app, entry, payload.selection) : [];
   const config = await app.configurations.at(project, revision);
-  const settings = pipelineIn(config, job);
+  // A file's letters come from one unit, and so from one reprocessing at most.
+  const scope = selected.find(({ reprocessing }) => reprocessing)?.reprocessing;
+  const settings = pipelineIn(config, { job, reprocessing: scope });
   const pipeline = settings && { project, revision, settings };
 
   const entering: { letter: ListedLetter; node: string }[] = [];
   for (const letter of selected.filter(({ position }) => !kept.has(position))) {
     const { only, holds } = letter;
-    const node = entryNode(config, job, letter.node, payload);
+    const node = entryNode(config, letter, letter.node, payload);
     const reachable = only === undefined || settings?.routes.some(({ to }) => to.includes(only));
     if (node === undefined || !reachable || holds === 'notice' || holds === 'message') kept.add(letter.position);
     else entering.push({ letter, node });
   }
   const now = entering.filter(({ letter }) => letter.holds !== 'object');
   now.sort((a, b) => (a.node < b.node ? -1 : a.node > b.node ? 1 : 0));
+  const flowOf = (pipeline: Pipeline): Flow =>
+    scope
+      ? reprocessingFlow(pipeline.settings, scope, app.flows.stepContext(project, revision))
+      : app.flows.ofPipeline(pipeline);
   const flow = flowThrough(
     [...new Set(now.map(({ node }) => node))],
-    pipeline && { flow: app.flows.ofPipeline(pipeline), settings: pipeline.settings },
+    pipeline && { flow: flowOf(pipeline), settings: pipeline.settings },
   );
   const delivery = await Delivery.open(unit, flow);
   const feed = new LetterFeed(app, unit, delivery, pipeline);
@@ -151,7 +164,7 @@ async function replay(app: PipelineServices, unit: Work): Promise<boolean> {
   return unit.commit({ effect, counts, spawn, next: more ? { ...payload, kept: [...kept] } : undefined });
 }
 
-export function replayHandler(app: PipelineServices): UnitHandler<Payload, ReplayEffect> {
+export function replayHandler(app: PipelineServices, reprocessingFlow: ReprocessingFlow): UnitHandler<Payload, ReplayEffect> {
   const paused = async (job: Job): Promise<boolean> => job.type === 'pipeline' && (await isPaused(app.ops, job));
   // Nothing has been taken off the list, so the letters can be replayed again.
   const abandon = async (unit: Work, reason: string): Promise<void> => {
@@ -170,7 +183,7 @@ export function replayHandler(app: PipelineServices): UnitHandler<Payload, Repla
           return (await open(app, job, replayId(request.key), request, revision))
             ? void (await unit.commit({}))
             : BEHIND;
-      } while (await replay(app, unit));
+      } while (await replay(app, unit, reprocessingFlow));
     },
     giveUp: abandon,
     async apply(effect, applied) {

@@ -74,7 +74,7 @@ export function deliveringOutput(unit: Unit, flow: Flow | Reprocessing): Segment
     async add(stretch, count, { object }) {
       if (count === 0) return;
       delivery ??= await Delivery.open(unit, flow);
-      delivery.source = { object: object.name };
+      delivery.source = { object: object.name, reprocessing: 'scope' in flow ? flow.scope : undefined };
       await delivery.feed({ count, at: (index) => stretch.at(index) });
       // Only a reprocessing has routes, and most of what it reads may lie outside its span.
       if (flow.routes.length > 0) bytes = delivery.bytes;

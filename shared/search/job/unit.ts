@@ -199,10 +199,11 @@ async function flowFor(
 ) {
   if (!only) return record.sinks.length > 0 ? flowTo(record.sinks[0]) : undefined;
   const { pipelines } = await app.configurations.at(unit.job.project, unit.revision as number);
+  const pipeline = pipelines.find(({ id }) => id === target.target.pipeline?.id) as PipelineSettings;
+  const { from, until, where } = query;
   return reprocessingFlow(
-    pipelines.find(({ id }) => id === target.target.pipeline?.id) as PipelineSettings,
-    only,
-    query,
+    pipeline,
+    { pipeline: pipeline.id, ...only, from, until, where },
     app.flows.stepContext(unit.job.project, unit.revision as number),
   );
 }
