@@ -1,4 +1,5 @@
 import { InvalidArgumentError, type Command } from 'commander';
+import type { ReplyOf } from '../../shared/api/calls.js';
 import type { Page } from '../../shared/api/paging.js';
 import type { ProjectStatus } from '../../shared/api/routes/pipelines.js';
 import { BlobsieveError } from '../../shared/base/errors.js';
@@ -86,7 +87,13 @@ async function groups({ call }: Session, flags: Flags): Promise<void> {
   report(flags, { items }, () => items.map(describe).join('\n\n') || 'There are no dead letters.');
 }
 
-function describeGone(node: string): string {
+function describeGone({ node, reprocessed }: NonNullable<ReplyOf<'POST dead-letters/replay'>['gone']>[number]): string {
+  if (reprocessed) {
+    const { pipeline, routes, to } = reprocessed;
+    const own = node.startsWith('route:') ? [node] : [];
+    const needed = new Set([...own, ...routes.map((name) => `route:${name}`), ...to.map((name) => `sink:${name}`)]);
+    return `Some letters are from a reprocessing, and are kept until pipeline ${pipeline} delivers through ${[...needed].join(' and ')} again.`;
+  }
   const [kind, name] = node.split(':');
   if (name === undefined)
     return `The pipeline of some letters at ${node} has been removed. Add it again to replay them.`;
@@ -119,7 +126,7 @@ async function replay(session: Session, ids: string[], flags: Flags & { as?: str
     session.call('POST dead-letters/replay', { body: { ...selection, as: flags.as, page } }),
   )) {
     busy += reply.busy;
-    for (const { node } of reply.gone ?? []) gone.add(node);
+    for (const each of reply.gone ?? []) gone.add(describeGone(each));
   }
   const { status, stuck } = await settle(session, time, ({ pipelines, deliveries }) => [
     deliveries,
@@ -127,7 +134,7 @@ async function replay(session: Session, ids: string[], flags: Flags & { as?: str
   ]);
   const result = replayTotals(status);
   for (const name of Object.keys(result) as (keyof typeof result)[]) result[name] -= before[name];
-  for (const node of gone) note(describeGone(node), 'warning');
+  for (const warning of gone) note(warning, 'warning');
   report(flags, result, ({ replayed, kept, delivered, dropped, failed_again: again }) => [
     `Replayed ${counted(replayed, 'dead letter')}: ${counted(delivered, 'record')} delivered, ${formatNumber(dropped)} dropped, ${formatNumber(again)} failed again.`,
     ...(kept > 0

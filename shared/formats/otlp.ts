@@ -1,4 +1,5 @@
 // Splits an OTLP/JSON document into its log records, data points and spans, keeping the bytes of each.
+import { formatNumber } from '../base/wording.js';
 import { oneLine } from './json/validate.js';
 import { elementsOf, membersOf, valueAt, type Member, type Span } from './json/walk.js';
 import { OwnedRecord } from './kept-record.js';
@@ -15,7 +16,7 @@ const METRIC_KINDS = ['gauge', 'sum', 'histogram', 'exponentialHistogram', 'summ
 /** Groups are kept from the check of a document while they are this few, and their JSON this short. */
 const KEPT = { groups: 256, bytes: 2 ** 20 };
 
-export const TOO_MANY_CONTAINERS = `has more than ${MAX_OTLP_CONTAINERS.toLocaleString('en-US')} objects and arrays, which is the limit`;
+export const TOO_MANY_CONTAINERS = `has more than ${formatNumber(MAX_OTLP_CONTAINERS)} objects and arrays, which is the limit`;
 
 function containersIn(bytes: Buffer, { start, end }: Span): number {
   let count = 0;

@@ -26,7 +26,11 @@ export function groupLetters(letters: readonly ListedLetter[], config: Config | 
     const group = groups.get(cause) ?? {
       ...{ cause, pipeline: job.type === 'pipeline' ? job.id : undefined, node, kind: holds },
       ...{ reason: redact(generalReason(reason)), count: 0, first: isoTime(at), last: isoTime(at), example: id },
-      replayable: holds !== 'message' && holds !== 'notice' && config !== undefined && hasNode(config, { job, reprocessing }, node),
+      replayable:
+        holds !== 'message' &&
+        holds !== 'notice' &&
+        config !== undefined &&
+        hasNode(config, { job, reprocessing }, node),
     };
     group.count++;
     groups.set(cause, group);

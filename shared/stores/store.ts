@@ -106,6 +106,8 @@ export interface ObjectStore {
 
   /** Uploads an object where no reader can see it. The name is never used twice. `chunks` are free once it resolves. */
   stage(name: string, chunks: readonly Uint8Array[], contentType: string, spool: Spool): Promise<StagedObject>;
+  /** As `stage`, for a store that can do it more cheaply if a power cut may lose or damage the object. */
+  stageExpendable?(name: string, bytes: Uint8Array): Promise<StagedObject>;
   /** For a store whose staging others can delete: whether it is still there. */
   isStaged?(staged: StagedObject): Promise<boolean>;
   /**

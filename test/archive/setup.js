@@ -23,7 +23,7 @@ export function parsedConfig(document) {
 
 /** `source` holds the time settings of the pipeline that feeds it. A record that is no JSON is a line of text. */
 export function archiveIn(settings, source = {}, path = temporaryFolder()) {
-  const sink = { type: 'file', path, ...settings };
+  const sink = settings.type ? settings : { type: 'file', path, ...settings };
   const pipeline = {
     id: 'logs',
     source: { type: 'file', path: '/elsewhere', ...source },

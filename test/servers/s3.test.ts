@@ -1,6 +1,7 @@
 // The contracts of stores and sinks, on two real services.
 import { createHash } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { describeArchive } from '../archive/contract.js';
 import { describeSink } from '../sinks/contract.js';
 import { filesOf } from '../sinks/destination.js';
 import { openStore } from '../stores/bench.js';
@@ -37,6 +38,7 @@ describe.each([
   describeStore('a bucket', makeBench);
   describeUnreliable('a bucket', makeBench);
   describeSink('a sink', async () => filesOf(await makeBench()));
+  describeArchive('an archive', makeBench);
 
   it('reads keys with control characters', async () => {
     const { store, put } = await makeBench();

@@ -31,11 +31,22 @@ const selectionBody = z.strictObject({
 
 const next = z.string().optional().describe('There are more: send the same request with this as `page`.');
 
+const goneSchema = z.object({
+  pipeline: z.string().optional(),
+  node: z.string(),
+  reprocessed: z
+    .object({ pipeline: z.string(), routes: z.array(z.string()), to: z.array(z.string()) })
+    .optional()
+    .describe(
+      'For the letters of a reprocessing: what it named. They need all of that and their node, and take no `as`.',
+    ),
+});
+
 const replaySchema = z.object({
   started: z.number().describe('How many replays were started, one for each file of letters.'),
   busy: z.number().describe('How many files were left out because the same request has them in hand already.'),
   gone: z
-    .array(z.object({ pipeline: z.string().optional(), node: z.string() }))
+    .array(goneSchema)
     .optional()
     .describe('Nodes that no longer exist. Their letters are kept until `as` names another.'),
   next,
@@ -124,7 +135,7 @@ export const deadLetterRoutes = [
           `The stored configuration has no ${as.replace(':', ' ')}. Apply it first.`,
         );
       const reply = { started: 0, busy: 0 };
-      const gone = new Map<string, { pipeline?: string; node: string }>();
+      const gone = new Map<string, z.output<typeof goneSchema>>();
       const next = await forEachFile(app, project, body, async (entry, selection) => {
         const { job, nodes } = entry.value;
         const request = { selection, as };
@@ -133,9 +144,11 @@ export const deadLetterRoutes = [
         // Only the file can tell whether such a node still has letters, and those are seldom there to look for.
         const inDoubt = Object.keys(nodes).some((node) => isGone(node));
         for (const letter of inDoubt ? await lettersOf(app, entry, selection) : []) {
-          const { node, holds } = letter;
+          const { node, holds, reprocessing: scope } = letter;
+          const reprocessed = scope && { pipeline: scope.pipeline, routes: scope.routes, to: scope.to };
           const pipeline = job.type === 'pipeline' ? job.id : undefined;
-          if (holds !== 'message' && isGone(node, letter)) gone.set(`${pipeline} ${node}`, { pipeline, node });
+          const each = { pipeline, node, reprocessed };
+          if (holds !== 'message' && isGone(node, letter)) gone.set(JSON.stringify(each), each);
         }
         reply[(await openReplay(app, entry, request, revision)) ? 'started' : 'busy']++;
       });

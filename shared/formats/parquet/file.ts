@@ -3,6 +3,7 @@ import type { FileMetaData, RowGroup, SchemaTree } from 'hyparquet';
 import { markGeoColumns } from 'hyparquet/src/geoparquet.js';
 import { parquetMetadata, parquetSchema } from 'hyparquet/src/metadata.js';
 import { getTreePath } from 'hyparquet/src/schema.js';
+import { freeBuffer } from '../../base/buffers.js';
 import { MAX_PARQUET_FOOTER, sizeText } from '../limits.js';
 import { CutShort, damaged, unsupported } from '../unreadable.js';
 import { LeafColumn, rangeOf, type Fetch, type Group } from './column.js';
@@ -55,8 +56,9 @@ export async function openParquet(fetch: Fetch, size: number): Promise<ParquetFi
       let skipped = first;
       for (const [index, group] of metadata.row_groups.entries()) {
         if (skipped < counts[index]) {
-          const leaves = await leavesOf(group, schema, restoring, fetch, size);
+          const { leaves, whole } = await leavesOf(group, schema, restoring, fetch, size);
           yield* rowsOf(leaves, schema, skipped, counts[index], restoring);
+          if (whole) freeBuffer(whole);
         }
         skipped = Math.max(0, skipped - counts[index]);
       }
@@ -70,7 +72,7 @@ async function leavesOf(
   restoring: Restoring,
   fetch: Fetch,
   size: number,
-): Promise<Leaves> {
+): Promise<{ leaves: Leaves; whole: Buffer | undefined }> {
   const columns = rowGroup.columns.map(({ meta_data: column, file_path: elsewhere }) => {
     if (!column || elsewhere)
       throw unsupported('a Parquet column is encrypted or lies in another file; write plain files');
@@ -104,6 +106,6 @@ async function leavesOf(
         : undefined;
       leaves.get(path[0])?.set(path.join('.'), new LeafColumn(group, column, nodes, spelling));
     }
-    return leaves;
+    return { leaves, whole };
   });
 }

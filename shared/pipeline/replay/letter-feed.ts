@@ -75,7 +75,8 @@ export class LetterFeed {
     const { position, object, container, only, reprocessing } = letter;
     const first = this.#delivery.ordinals + this.#batch.length;
     // The history is only told of the replay, so a source that cannot be opened must not stand in its way.
-    const source = object === undefined || reprocessing ? undefined : await this.#source(container)?.catch(() => undefined);
+    const source =
+      object === undefined || reprocessing ? undefined : await this.#source(container)?.catch(() => undefined);
     const share: LetterShare = {
       letter: position,
       node,

@@ -164,7 +164,10 @@ async function replay(app: PipelineServices, unit: Work, reprocessingFlow: Repro
   return unit.commit({ effect, counts, spawn, next: more ? { ...payload, kept: [...kept] } : undefined });
 }
 
-export function replayHandler(app: PipelineServices, reprocessingFlow: ReprocessingFlow): UnitHandler<Payload, ReplayEffect> {
+export function replayHandler(
+  app: PipelineServices,
+  reprocessingFlow: ReprocessingFlow,
+): UnitHandler<Payload, ReplayEffect> {
   const paused = async (job: Job): Promise<boolean> => job.type === 'pipeline' && (await isPaused(app.ops, job));
   // Nothing has been taken off the list, so the letters can be replayed again.
   const abandon = async (unit: Work, reason: string): Promise<void> => {

@@ -83,7 +83,9 @@ export async function openObjectSink(settings: ObjectSinkSettings, context: Sink
           file.release();
           if (!index) return { name, handle, bytes, ...raw };
           // Staged second and published second, an index is never older than its file, which a search relies on.
-          const staging = store.stage(indexStart + INDEX_EXTENSION, [index], INDEX_CONTENT_TYPE, spool);
+          const indexName = indexStart + INDEX_EXTENSION;
+          const staging =
+            store.stageExpendable?.(indexName, index) ?? store.stage(indexName, [index], INDEX_CONTENT_TYPE, spool);
           return { name, handle, bytes, ...raw, index: await staging.catch(ofThePlace) };
         },
       };

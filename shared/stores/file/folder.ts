@@ -7,7 +7,17 @@ import type { ObjectStore, StoreAccount } from '../store.js';
 import { FolderListing, whyIgnored } from './listing.js';
 import { fileAt, fileFailure, isPlainName, isReachable, requireFolder } from './paths.js';
 import { readFile } from './reading.js';
-import { discardFiles, isFileStaged, publishFile, removeFile, stageFile, unstageFile } from './staging.js';
+import {
+  discardFiles,
+  isFileStaged,
+  publishFile,
+  removeFile,
+  stageFile,
+  stageUnsynced,
+  unstageFile,
+} from './staging.js';
+
+const UNSYNCED = 'unsynced';
 
 export function openFolder(path: string, timing: Timing, hidden = false): StoreAccount {
   const root = resolve(path);
@@ -45,8 +55,12 @@ export function openFolder(path: string, timing: Timing, hidden = false): StoreA
       await call(name, () => stageFile(root, name, chunks));
       return { name, handle: '1' };
     },
+    async stageExpendable(name, bytes) {
+      await call(name, () => stageUnsynced(root, name, bytes));
+      return { name, handle: UNSYNCED };
+    },
     isStaged: ({ name }) => call(name, () => isFileStaged(root, name)),
-    publish: ({ name }) => call(name, () => publishFile(root, name)),
+    publish: ({ name, handle }) => call(name, () => publishFile(root, name, handle !== UNSYNCED)),
     discard: (prefix) => call(prefix, () => discardFiles(root, prefix)),
     async removeProbe(name) {
       requireProbe(name);

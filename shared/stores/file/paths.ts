@@ -38,7 +38,8 @@ export function isPlainName(name: string, hidden = false): boolean {
 
 /** A name that is not UTF-8 is listed with replacement characters, so its true bytes have to be looked up again. */
 export function pathOnDisk(root: string, name: string): string | Buffer {
-  if (!name.includes('\uFFFD')) return join(root, name);
+  // `join` would take longer than the system call that follows, and a plain name needs no tidying.
+  if (!name.includes('\uFFFD')) return isPlainName(name) ? root + sep + name : join(root, name);
   return name.split('/').reduce((folder, segment) => {
     const entries = segment.includes('\uFFFD') ? readdirSync(folder, 'buffer') : [];
     const [found = Buffer.from(segment), twin] = entries.filter((entry) => entry.toString() === segment);

@@ -1,4 +1,5 @@
 // Output is staged as a hidden file beside its final place, so that publishing is a rename within one folder.
+import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { mkdir, open, readdir, rename, rm, rmdir, stat, type FileHandle } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { lengthOf, sliceOf } from '../../base/chunks.js';
@@ -70,6 +71,21 @@ export async function stageFile(root: string, name: string, chunks: readonly Uin
   }
 }
 
+/** Without a wait for the disk, the calls cost less than their trips through the thread pool would. */
+export async function stageUnsynced(root: string, name: string, bytes: Uint8Array): Promise<void> {
+  const path = stagingOf(root, name);
+  for (let tries = 1; ; tries++) {
+    try {
+      if (tries > 1) mkdirSync(dirname(path), { recursive: true });
+      return writeFileSync(path, bytes);
+    } catch (error) {
+      if (failedWith(error, 'ENOENT') && tries < 5) continue;
+      await unstageFile(root, name);
+      throw error;
+    }
+  }
+}
+
 export async function isFileStaged(root: string, name: string): Promise<boolean> {
   return stat(stagingOf(root, name)).then(
     () => true,
@@ -92,10 +108,10 @@ export async function removeFile(root: string, name: string): Promise<void> {
 }
 
 /** A rename, not a link: it consumes the staging in the same step, so a file that a reader took never comes back. */
-export async function publishFile(root: string, name: string): Promise<'published' | 'lost'> {
+export async function publishFile(root: string, name: string, durably: boolean): Promise<'published' | 'lost'> {
   const staging = stagingOf(root, name);
   try {
-    if (!entryAt(root, name)) await rename(staging, join(root, name));
+    if (!entryAt(root, name)) await (durably ? rename : renameSync)(staging, join(root, name));
   } catch (error) {
     if (!entryAt(root, name)) {
       if (!isAbsent(error)) throw error;
@@ -103,7 +119,7 @@ export async function publishFile(root: string, name: string): Promise<'publishe
       return 'lost';
     }
   }
-  await syncFolder(dirname(staging));
+  if (durably) await syncFolder(dirname(staging));
   return 'published';
 }
 
