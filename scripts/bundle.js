@@ -19,8 +19,8 @@ const JOINED =
 /** The Functions worker supplies the first. The others are optional, and looked for in a `try`. */
 const SUPPLIED = /^(@azure\/functions-core|supports-color)$/;
 
-/** Azurite's telemetry and debug log, which embedded storage never turns on. */
-const UNUSED = /^(applicationinsights|winston)$/;
+/** What Azurite loads for telemetry, a debug log, bearer tokens and a client's cookies. Embedded storage uses none. */
+const UNUSED = /^(applicationinsights|winston|jsonwebtoken|tough-cookie)$/;
 
 const isOwn = (id) => !id.includes('node_modules') && !id.startsWith('\0');
 const slashed = (path) => path.replaceAll(sep, '/');
