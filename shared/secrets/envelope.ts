@@ -5,6 +5,7 @@
 // Each envelope has a key of its own, derived from the data key and the salt, so GCM's limit on the number of
 // messages under one key never applies to a data key. The header is authenticated along with the caller's context.
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { freeBuffer } from '../base/buffers.js';
 import { BlobsieveError } from '../base/errors.js';
 import { requireVersion } from '../ops/documents.js';
 
@@ -38,7 +39,10 @@ export function sealEnvelope(keyId: string, key: Buffer, context: Buffer, plain:
   ]);
   const cipher = createCipheriv('aes-256-gcm', envelopeKey(key, header), header.subarray(NONCE_AT));
   cipher.setAAD(Buffer.concat([header, context]));
-  return Buffer.concat([header, cipher.update(plain), cipher.final(), cipher.getAuthTag()]);
+  const encrypted = cipher.update(plain);
+  const envelope = Buffer.concat([header, encrypted, cipher.final(), cipher.getAuthTag()]);
+  freeBuffer(encrypted);
+  return envelope;
 }
 
 /** Which key an envelope says that it was sealed under. Nothing is authenticated yet. `what` names it in errors. */

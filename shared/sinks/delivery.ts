@@ -1,4 +1,5 @@
 // Sends a spooled batch part by part, and notes the fate of each record, so that a later try sends only what is left.
+import { borrowBuffer, returnBuffer } from '../base/buffers.js';
 import { mapConcurrently } from '../base/concurrency.js';
 import type { BlobsieveError } from '../base/errors.js';
 import type { Spool } from '../base/spool.js';
@@ -199,8 +200,8 @@ export interface BatchSpool {
   fetch: FetchBatch;
 }
 
-function batchAndNote({ spool, fetch }: BatchSpool, receipt: Receipt) {
-  const batch = fetch(receipt).then((stored) => stored && openSpooledBatch(receipt.name, stored));
+function batchAndNote({ spool, fetch }: BatchSpool, receipt: Receipt, room?: Buffer) {
+  const batch = fetch(receipt).then((stored) => stored && openSpooledBatch(receipt.name, stored, room));
   return Promise.all([batch, readProgress(spool, receipt.name)]);
 }
 
@@ -210,8 +211,13 @@ export async function deliver(
   sending: Sending,
   turn?: PublishTurn,
 ): Promise<Publication> {
-  const [batch, noted] = await batchAndNote(from, receipt);
-  return batch ? new BatchDelivery(batch, noted, from.spool, sending, turn).run() : { outcome: 'lost' };
+  const room = borrowBuffer();
+  const [batch, noted] = await batchAndNote(from, receipt, room);
+  if (!batch) return { outcome: 'lost' };
+  const publication = await new BatchDelivery(batch, noted, from.spool, sending, turn).run();
+  // After a failure, a request may still be reading from it.
+  if (publication.outcome === 'published' && publication.refusals.length === 0) returnBuffer(room);
+  return publication;
 }
 
 /** The records of a spooled batch that are not known to have arrived, refused ones too. `undefined` if it is gone. */

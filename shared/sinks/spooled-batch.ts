@@ -1,10 +1,9 @@
 // A batch for a sink that cannot hide what it is given. It waits in the spool until its attempt has committed.
 //
 // It is stored as a line of JSON, then the request's body if the sink made one, and then the records, one on each
-// line. A body that holds the records as they are serves for both. The whole is gzipped, unless it is such a body and
-// that is gzipped already: to compress it costs less than to encrypt and store all its bytes.
-import { promisify } from 'node:util';
-import { gunzip, gunzipSync, gzip } from 'node:zlib';
+// line. A body that holds the records as they are serves for both. The whole is compressed, unless it is such a body
+// and that is gzipped already.
+import { gunzipSync } from 'node:zlib';
 import { freeBuffer } from '../base/buffers.js';
 import { lengthOf } from '../base/chunks.js';
 import type { Instant } from '../base/time/calendar.js';
@@ -14,6 +13,7 @@ import { eventTimeOf } from '../formats/event-time.js';
 import type { SieveRecord, Signal } from '../formats/record.js';
 import { packRecord, unpackRecord } from '../formats/records.js';
 import { requireVersion } from '../ops/documents.js';
+import { compressBatch, decompressBatch } from './batch-compression.js';
 import type { StoreBatch } from './batch-files.js';
 import type { Batch } from './batch-writer.js';
 import { batchCounter, batchStem } from './names.js';
@@ -23,9 +23,6 @@ import type { Attempt } from './sink.js';
 const VERSION = 2;
 const NEWLINE = 0x0a;
 const COMMA = 0x2c;
-const GZIP_MAGIC = 0x1f;
-const GZIP_LEVEL = 2;
-const [gzipped, gunzipped] = [promisify(gzip), promisify(gunzip)];
 
 /** A request's body, with the headers that describe it. */
 export interface Body {
@@ -111,9 +108,7 @@ export function startSpooledBatch(attempt: Attempt, sink: string, store: StoreBa
       const isCompact = !lines && head.body?.headers['content-encoding'] === 'gzip';
       const sizes = typeof made === 'number' ? { bytes: made } : { bytes: made.bytes.length, rawBytes: made.rawBytes };
       if (typeof made !== 'number') freeBuffer(made.bytes);
-      const stored = isCompact
-        ? whole
-        : await gzipped(whole, { level: GZIP_LEVEL, chunkSize: Math.min(2 ** 18, whole.length + 64) });
+      const stored = isCompact ? whole : await compressBatch(whole);
       if (!isCompact) freeBuffer(whole);
       await store(name, stored);
       return { name, handle: '', ...sizes };
@@ -192,9 +187,6 @@ export class SpooledBatch {
   }
 }
 
-export async function openSpooledBatch(name: string, stored: Buffer): Promise<SpooledBatch> {
-  if (stored[0] !== GZIP_MAGIC) return new SpooledBatch(name, stored);
-  // The trailer has the size, so it inflates into one buffer.
-  const chunkSize = stored.readUInt32LE(stored.length - 4) + 64;
-  return new SpooledBatch(name, await gunzipped(stored, { chunkSize }));
-}
+/** The batch may lie in `room`, and is valid for as long as that is. */
+export const openSpooledBatch = async (name: string, stored: Buffer, room?: Buffer): Promise<SpooledBatch> =>
+  new SpooledBatch(name, await decompressBatch(stored, room));

@@ -26,9 +26,16 @@ describe('batches that share a file of the spool', () => {
       JSON.stringify({ noise: randomBytes(300_000).toString('base64') }),
     );
     const { sink, requests, spool, receipts } = await setUp(records);
-    expect(Array.from(spool.blobs.values(), ({ length }) => Math.round(length / 300_000))).toEqual([4, 4, 4]);
+    expect(Array.from(spool.blobs.values(), ({ length }) => Math.round(length / 400_000))).toEqual([3, 3, 3, 3]);
     await publish(sink, { receipts, spool });
     expect(requests.every(({ text }, n) => text === `${records[n]}\n`) && requests.length).toBe(12);
+  });
+
+  it('include one that is too large for snappy', async () => {
+    const records = [JSON.stringify({ a: 'large '.repeat(800_000) }), '{"a":"small"}'];
+    const { sink, requests, spool, receipts } = await setUp(records);
+    await publish(sink, { receipts, spool });
+    expect([spool.blobs.size, ...requests.map(({ text }, n) => text === `${records[n]}\n`)]).toEqual([1, true, true]);
   });
 
   it('are fetched again after a failure, and are lost only when their file is gone', async () => {
