@@ -1,6 +1,6 @@
 // An archive by event hour, with indexes, whose steps make two records of each. At the end it is searched.
 import { gunzipSync } from 'node:zlib';
-import { differs, judgeCounts, none } from './oracle.js';
+import { bytesOf, differs, judgeCounts, none } from './oracle.js';
 import { blobNames, createContainer, inAzurite } from './storage.js';
 
 const START = 1_767_225_600;
@@ -37,7 +37,7 @@ export async function startArchive({ random, service }) {
     async afterwards({ api, waitFor }) {
       for (const name of await blobNames(container)) {
         if (name.startsWith('_index/')) continue;
-        const lines = `${gunzipSync(await container.getBlobClient(name).downloadToBuffer())}`.trim().split('\n');
+        const lines = `${gunzipSync(await bytesOf(container, name))}`.trim().split('\n');
         files.set(
           name,
           lines.map((line) => JSON.parse(line)),

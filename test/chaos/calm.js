@@ -1,34 +1,33 @@
 // After the faults: sweeps and waits, as `run` does, until no work is left.
-import { setTimeout as sleep } from 'node:timers/promises';
-import { SPEED } from './instance.js';
 
-/**
- * Work stands still when nothing has moved for both so long and so many looks. The workers' clocks make that time twenty
- * minutes, which is longer than any back-off and the upkeep's patience. The looks cannot be taken on a machine that
- * gives the round no time.
- */
-const STANDSTILL = { ms: 60_000, looks: 40 };
-const UPKEEP_MS = (5 * 60_000) / SPEED;
+const MINUTE_MS = 60_000;
+/** By the round's clock, which stands still on a machine that does. It is longer than any back-off and the upkeep's patience. */
+const STANDSTILL_MS = 30 * MINUTE_MS;
+const LEAST_LOOKS = 20;
+const UPKEEP_MS = 5 * MINUTE_MS;
 /** A look costs many requests, so it waits for the workers to be idle, but no longer than this. */
-const LONGEST_BETWEEN_LOOKS_MS = 3000;
+const LONGEST_BETWEEN_LOOKS_MS = MINUTE_MS;
 
 /** Gives `waitFor(look)`, where `look` resolves to `{ done, figures }`, and its figures change while the work goes on. */
 export function waiter(round) {
-  const { host, crew, parts, api } = round;
-  let keptUpAt = Date.now();
+  const { host, crew, clock, parts, api } = round;
+  let keptUpAt = clock.now();
   return async (look) => {
-    for (let moved = {}; ; moved.looks++) {
-      const lookedAt = Date.now();
-      do await sleep(Math.min(800, 100 * (1 + (moved.looks ?? 0))));
-      while (!crew.isIdle && Date.now() - lookedAt < LONGEST_BETWEEN_LOOKS_MS);
+    for (let moved = { looks: 0 }; ; moved.looks++) {
+      const latest = clock.now() + LONGEST_BETWEEN_LOOKS_MS;
+      await clock.sleep(Math.min(1000 * 2 ** moved.looks, LONGEST_BETWEEN_LOOKS_MS));
+      while (!crew.isIdle && clock.now() < latest) await clock.sleep(1);
       if (crew.crashes.length > 0) throw new Error(crew.crashes.join(' '));
-      if (Date.now() - keptUpAt > UPKEEP_MS) [keptUpAt] = [Date.now(), host.chore('upkeep', {})];
+      if (clock.now() - keptUpAt > UPKEEP_MS) {
+        keptUpAt = clock.now();
+        void host.chore('upkeep', {});
+      }
       for (const part of parts) await part.tend?.(round);
       const seen = await look();
       if (seen.done) return seen;
       const figures = JSON.stringify(seen.figures);
-      if (figures !== moved.figures) moved = { figures, at: Date.now(), looks: 0 };
-      if (Date.now() - moved.at > STANDSTILL.ms && moved.looks > STANDSTILL.looks) {
+      if (figures !== moved.figures) moved = { figures, at: clock.ticked, looks: 0 };
+      if (clock.ticked - moved.at > STANDSTILL_MS && moved.looks > LEAST_LOOKS) {
         const { items } = await api('GET', 'deliveries');
         throw new Error(`The work does not end: ${JSON.stringify({ ...seen, deliveries: items, idle: crew.isIdle })}`);
       }

@@ -41,6 +41,10 @@ class Worker {
     return new Promise((resolve) => this.invocations.set(id, { name, resolve, onPause }));
   }
 
+  tellTime(ahead) {
+    if (this.state === 'working') this.#child.send({ ahead }, () => undefined);
+  }
+
   kill() {
     this.state = 'ended';
     this.#child.kill('SIGKILL');
@@ -75,6 +79,7 @@ export class Crew {
   #settings;
   #random;
   #note;
+  #ahead = 0;
   #stopped = false;
 
   constructor(program, settings, random, note) {
@@ -83,21 +88,29 @@ export class Crew {
   }
 
   get isIdle() {
-    return this.#workers.every(({ invocations }) => invocations.size === 0);
+    return this.#workers.every(({ invocations }) => [...invocations.values()].every(({ name }) => name === 'ping'));
   }
 
   /** Has any worker do it, as soon as there is one. Resolves to whether it succeeded. */
   async invoke(name, input, onPause) {
     const free = () => this.#working().filter(({ invocations }) => invocations.size < INVOCATIONS_AT_ONCE);
     while (!this.#stopped && free().length === 0) await sleep(50);
-    return !this.#stopped && this.#random.pick(free()).invoke(name, input, onPause);
+    if (this.#stopped) return false;
+    const worker = this.#random.pick(free());
+    worker.tellTime(this.#ahead);
+    return worker.invoke(name, input, onPause);
   }
 
-  /** Resolves once each worker that runs has had its turn on the processor. */
+  /** Resolves once each worker that runs has had its turn on the processor, to whether none is still starting. */
   async ping() {
-    await Promise.all(
-      this.#working().map((worker) => new Promise((paused) => worker.invoke('ping', {}, paused).then(paused))),
-    );
+    const answerOf = (worker) => new Promise((resolve) => worker.invoke('ping', {}, resolve).then(resolve));
+    await Promise.all(this.#working().map(answerOf));
+    return this.#workers.every(({ state }) => state !== 'starting');
+  }
+
+  tellTime(ahead) {
+    this.#ahead = ahead;
+    for (const worker of this.#workers) worker.tellTime(ahead);
   }
 
   async started() {
@@ -106,7 +119,9 @@ export class Crew {
 
   /** Strikes a worker that has a message in hand, and says whether there was one. A pause lasts until `until` resolves. */
   strike(kill, until) {
-    const busy = this.#working().filter(({ invocations }) => [...invocations.values()].some(({ onPause }) => onPause));
+    const busy = this.#working().filter(({ invocations }) =>
+      [...invocations.values()].some(({ name }) => name === 'message'),
+    );
     const worker = this.#random.pick(busy);
     if (!worker) return false;
     if (kill || process.platform === 'win32') {
@@ -116,7 +131,10 @@ export class Crew {
     } else {
       this.counts.paused++;
       worker.pause();
-      void until().then(() => worker.resume());
+      void until().then(() => {
+        worker.resume();
+        worker.tellTime(this.#ahead);
+      });
     }
     return true;
   }

@@ -9,13 +9,12 @@ import { recordCount, recordMaker, textOf } from './writer.js';
 const OBJECTS = 10;
 const START = Date.UTC(2026, 0, 1);
 const HOUR_MS = 3_600_000;
-/** A segment ends after 30 seconds of a worker's clock, so it ends within the object whose download took this long. */
-const SLOW = { fault: 'stall', delay: 1600 };
+const SEGMENT_MS = 30_000;
 
 const ENCODERS = [textOf, (lines) => gzipSync(textOf(lines)), ...PACKINGS.map((it) => (lines) => it.encode([lines]))];
 
 /** `objects` maps each name to its lines, and `span` is about half of their times, as a request gives it. */
-export async function plantHistory(name, { random, faults, azurite, service }) {
+export async function plantHistory(name, { random, faults, clock, azurite, service }) {
   const container = await createContainer(service, name);
   const records = recordMaker(random);
   const timeAt = (hours) => new Date(START + Math.floor(hours * HOUR_MS)).toISOString();
@@ -27,10 +26,9 @@ export async function plantHistory(name, { random, faults, azurite, service }) {
     await container.getBlockBlobClient(`${n}.json`).uploadData(Buffer.from(await random.pick(ENCODERS)(lines)));
   }
   const span = { from: timeAt(random.below(8)), until: timeAt(12 + random.below(8)) };
-  const proxy = await startProxy(
-    azurite.endpoints.blob,
-    faults.unless(({ url }) => faults.rate > 0 && /[16]\.json$/.test(url) && random() < 0.5 && SLOW),
-  );
+  // The download of a large object takes so long that a segment ends within it.
+  const delayLarge = ({ url }) => void (/[16]\.json$/.test(url) && random() < 0.6 && clock.jump(SEGMENT_MS));
+  const proxy = await startProxy(azurite.endpoints.blob, faults.unless(delayLarge));
   const connection_string = connectionStringFor({ ...azurite.endpoints, blob: proxy.url });
   return {
     ...{ objects, span, stop: proxy.stop },

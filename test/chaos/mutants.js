@@ -28,7 +28,7 @@ export const MUTANTS = {
   },
   troubled: {
     fault: 'what waits for a sink is forgotten',
-    file: 'ledger/unit-run.js',
+    file: 'ledger/settling.js',
     right: /(?<=withinRoom\()aimed/g,
     wrong: '[]',
     complaint: /^Lost from the (vault|folder|recoded sink)/,

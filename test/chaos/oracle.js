@@ -7,11 +7,16 @@ export const differs = (what, found, expected) =>
   found === expected ? [] : [`${what} is ${found}, and should be ${expected}.`];
 export const none = (what, items) => (items.length === 0 ? [] : [`${what}: ${some(items)}`]);
 
+export async function bytesOf(container, name) {
+  const { readableStreamBody } = await container.getBlobClient(name).download();
+  return Buffer.concat(await readableStreamBody.toArray());
+}
+
 export async function contentsOf(container) {
   const contents = { lines: [], files: 0, staged: [] };
   const visible = new Set();
   for await (const { name } of container.listBlobsFlat()) {
-    const bytes = await container.getBlobClient(name).downloadToBuffer();
+    const bytes = await bytesOf(container, name);
     for (const line of (name.endsWith('.gz') ? gunzipSync(bytes) : bytes).toString().split('\n'))
       if (line) contents.lines.push(line);
     visible.add(name);

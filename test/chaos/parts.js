@@ -11,7 +11,7 @@ import { startTroubledSinks } from './troubled-sinks.js';
 
 /**
  * Each is given `{ random, faults, clock, azurite, service, shared }`: a stream of its own from the seed, the faults that
- * its servers may share, the app's clock, the round's storage, and `shared(start)` for a server that all rounds use. It
+ * its servers may share, the round's clock, the round's storage, and `shared(start)` for a server that all rounds use. It
  * resolves to an object with any of these:
  * - `sinks()` and `routes(routes)`: its sinks as they are now, and the pipeline's routes with those added;
  * - `pipelines` and `scans`: further jobs. Its pipelines are synced and waited for like the round's own;

@@ -1,7 +1,6 @@
 // A loopback proxy that makes storage fail in every way that a network and a busy service do.
 import { once } from 'node:events';
 import { Agent, createServer, request as forward } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 
 /** `late`: the client is cut off at once, and its request arrives long after. `lost`: it is done, but not answered. */
 const FAULTS = ['500', '503', 'reset', 'stall', 'late', 'cut', 'lost', 'lost'];
@@ -12,16 +11,17 @@ const bytesOf = async (stream) => Buffer.concat(await stream.toArray());
  * `rate` may be changed at any time, and `counts` says what was done. `requests` counts all that came, and `onRequest` may
  * be set to hear of each. `forwarded` has those that a server is working on.
  */
-export function createFaults(random, rate, note) {
+export function createFaults(random, clock, note) {
   const faults = {
-    ...{ rate, note, counts: {}, requests: 0, forwarded: new Set() },
+    ...{ rate: 0, note, counts: {}, requests: 0, forwarded: new Set() },
     next() {
       faults.requests++;
       faults.onRequest?.();
       if (random() >= faults.rate) return {};
       const fault = random.pick(FAULTS);
       faults.counts[fault] = (faults.counts[fault] ?? 0) + 1;
-      return { fault, delay: 100 + random.below(2000) };
+      const delayMs = 1000 + random.below(25_000);
+      return { fault, delay: () => clock.sleep(delayMs) };
     },
     /** The same faults, for a server that has trouble of its own whenever `own(request)` gives some. */
     unless: (own) => ({ forwarded: faults.forwarded, note, next: (request) => own(request) || faults.next() }),
@@ -53,7 +53,7 @@ export async function startProxy(target, faults, onDone) {
     if (/^\d+$/.test(fault)) return response.writeHead(Number(fault)).end();
     if (fault === 'reset' || fault === 'late') socket.destroy();
     if (fault === 'reset') return;
-    if (fault === 'stall' || fault === 'late') await sleep(delay);
+    if (fault === 'stall' || fault === 'late') await delay();
     const { reply, body } = await exchange({ method, path, headers }, sent);
     const written = /json|multipart|xml/.test(headers['content-type']) && !headers['x-ms-blob-type'] ? sent : '';
     faults.note?.(reply.statusCode, method, path, headers['if-match'], written);

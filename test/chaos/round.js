@@ -1,5 +1,4 @@
 // One seed: a spell of faults, kills and changing objects; then calm, until all work is done; then the oracle.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { TableClient } from '@azure/data-tables';
 import { BlobServiceClient } from '@azure/storage-blob';
 import { prune } from '../../dist/shared/ledger/upkeep.js';
@@ -8,6 +7,7 @@ import { seeded } from '../support/random.js';
 import { startReceiver } from '../support/receiver.js';
 import { apiOf } from './api.js';
 import { converge, waiter } from './calm.js';
+import { RoundClock } from './clock.js';
 import { Crew } from './crew.js';
 import { Host } from './host.js';
 import { createInstance, PIPELINE } from './instance.js';
@@ -18,7 +18,7 @@ import { createContainer, inAzurite } from './storage.js';
 import { storm } from './storm.js';
 import { Writer } from './writer.js';
 
-const MUTANT_CALM_MS = 3000;
+const MUTANT_CALM_MS = 20_000;
 
 function configFor(hook, parts) {
   const kind = (value) => ({ type_id: 'equals_any', config: { key: 'kind', values: [value] } });
@@ -50,8 +50,9 @@ function configFor(hook, parts) {
 export async function playRound(seed, { steps, mutant, partNames, program, azurite, shared, note }) {
   const streamOf = (number) => seeded(seed * 64 + number);
   const [weather, authors, accidents, deliveries] = [0, 1, 2, 3].map(streamOf);
-  const faults = createFaults(weather, 0, note);
-  const host = new Host(deliveries);
+  const clock = new RoundClock();
+  const faults = createFaults(weather, clock, note);
+  const host = new Host(deliveries, clock);
   const hook = await startReceiver();
   const targets = Object.entries({ ...azurite.endpoints, hook: hook.url });
   const proxies = await Promise.all([
@@ -60,32 +61,32 @@ export async function playRound(seed, { steps, mutant, partNames, program, azuri
   ]);
   const faulty = Object.fromEntries(targets.map(([name], n) => [name, proxies[n].url]));
   const storage = connectionStringFor({ ...azurite.endpoints, queue: proxies.at(-1).url });
-  const epoch = Date.now();
-  const crew = new Crew(program, { storage: connectionStringFor(faulty), epoch, mutant }, accidents, note);
+  const crew = new Crew(program, { storage: connectionStringFor(faulty), mutant }, accidents, note);
   const parts = [];
   try {
     const service = BlobServiceClient.fromConnectionString(storage);
     const [source, archive, siem] = await Promise.all(
       ['source', 'archive', 'siem'].map((name) => createContainer(service, name)),
     );
-    const app = createInstance({ storage, epoch });
+    const app = createInstance({ storage, clock });
     const api = apiOf(app, note);
     for (const name of partNames) {
       const random = streamOf(8 + Object.keys(PARTS).indexOf(name));
-      parts.push(await PARTS[name]({ random, faults, clock: app.clock, azurite, service, shared }));
+      parts.push(await PARTS[name]({ random, faults, clock, azurite, service, shared }));
     }
     const config = () => configFor(faulty.hook, parts);
     const pipelines = config().pipelines.map(({ id }) => id);
-    const round = { api, apply: () => api('PUT', 'config', config()), host, crew, faults, parts, pipelines };
+    const round = { api, apply: () => api('PUT', 'config', config()), host, crew, clock, faults, parts, pipelines };
     round.waitFor = waiter(round);
     await round.apply();
     await crew.started();
     host.start(crew);
+    void clock.run(crew, faults);
 
     const writer = new Writer(source, authors, parts.find((part) => part.encodings)?.encodings);
     const { generations } = writer;
     faults.rate = 0.04 + weather() * 0.1;
-    await storm(round, writer, { steps: steps ?? 40 + weather.below(25), random: streamOf(4) });
+    await storm(round, writer, { steps: steps ?? 28 + weather.below(17), random: streamOf(4) });
     const { requests } = faults;
     faults.rate = 0;
     host.calm = true;
@@ -94,16 +95,18 @@ export async function playRound(seed, { steps, mutant, partNames, program, azuri
     const sinks = async () => ({ archive: await contentsOf(archive), siem: await contentsOf(siem) });
     if (mutant === 'commit') {
       // Its ledger is in no state to finish, so only what has reached the sinks is judged.
-      await sleep(MUTANT_CALM_MS);
+      await clock.pass(MUTANT_CALM_MS);
       await crew.stop();
       return { complaints: judgeSinks({ generations, ...(await sinks()) }), facts: crew.counts };
     }
     const { statuses, letters } = await converge(round);
     for (const part of parts) await part.afterwards?.(round);
+    // A unit that has closed is deleted a moment later, by whoever has its message.
+    await round.waitFor(() => ({ done: crew.isIdle && host.repeating === 0 }));
     await crew.stop();
     await Promise.all(proxies.slice(0, -1).map((proxy) => proxy.stop()));
 
-    await prune(createInstance({ storage, epoch, skew: 2 * 3_600_000 }));
+    await prune(createInstance({ storage, clock, skew: 2 * 3_600_000 }));
     const table = (name) => TableClient.fromConnectionString(storage, name, { allowInsecureConnection: true });
     const outputs = { ...(await sinks()), requests: hook.requests };
     const status = statuses[PIPELINE];
@@ -137,5 +140,6 @@ export async function playRound(seed, { steps, mutant, partNames, program, azuri
     await crew.stop();
     await Promise.all(parts.map((part) => part.stop?.()));
     await Promise.all([...proxies.map((proxy) => proxy.stop()), hook.stop()]);
+    clock.stop();
   }
 }

@@ -1,29 +1,18 @@
-// The spell of faults. It is measured in requests and not in seconds, so a slow machine meets as many faults as a fast one.
-import { setTimeout as sleep } from 'node:timers/promises';
+// The spell of faults. It goes by the round's clock, so a slow machine meets as many faults as a fast one.
 
-const REQUESTS_IN_A_STEP = 25;
+/** The time of 25 requests. */
+const STEP_MS = 2500;
 /** The writer stops after this share of the steps, so that most of its records are delivered under faults. */
 const WRITING = 0.6;
 /** The chance in each step. */
 const CHANCES = { sync: 0.3, sweep: 0.3, upkeep: 0.06, recover: 0.5 };
-const STEPS_BETWEEN_ACCIDENTS = 6;
-
-/** Resolves after a step's worth of requests, or when all workers are waiting for time to pass. */
-async function stepTaken({ faults, crew }) {
-  const enough = faults.requests + REQUESTS_IN_A_STEP;
-  for (let quiet = 0; quiet < 3 && faults.requests < enough;) {
-    const { requests } = faults;
-    await sleep(50);
-    if (faults.requests === requests) await crew.ping();
-    quiet = faults.requests === requests && faults.forwarded.size === 0 ? quiet + 1 : 0;
-  }
-}
+const STEPS_BETWEEN_ACCIDENTS = 5;
 
 export async function storm(round, writer, { steps, random }) {
-  const { host, crew, faults, parts, pipelines } = round;
+  const { host, crew, clock, faults, parts, pipelines } = round;
   let step = 0;
   const after = async (more) => {
-    for (const end = Math.min(steps, step + more); step < end;) await sleep(50);
+    for (const end = Math.min(steps, step + more); step < end;) await clock.sleep(1);
   };
   // An accident waits for a request, so that it strikes in the middle of work.
   const accidents = [];
@@ -34,8 +23,8 @@ export async function storm(round, writer, { steps, random }) {
   try {
     for (; step < steps; step++) {
       if (step % STEPS_BETWEEN_ACCIDENTS === 2) {
-        const at = faults.requests + random.below(2 * REQUESTS_IN_A_STEP);
-        accidents.push({ at, kill: random() < 0.4, steps: 2 + random.below(12) });
+        const at = faults.requests + random.below(50);
+        accidents.push({ at, kill: random() < 0.45, steps: 2 + random.below(12) });
       }
 
       await (step < steps * WRITING ? writer.step() : writer.finish());
@@ -45,7 +34,7 @@ export async function storm(round, writer, { steps, random }) {
         if (random() < CHANCES.sync) void host.chore('sync', { pipeline, pass }, 2);
       }
       if (random() < CHANCES.upkeep) void host.chore('upkeep', { recover: random() < CHANCES.recover }, 2);
-      await stepTaken(round);
+      await clock.pass(STEP_MS);
     }
     await writer.finish();
   } finally {

@@ -6,15 +6,26 @@ import { handleMessage } from '../../dist/shared/ledger/worker.js';
 import { requestPass } from '../../dist/shared/pipeline/discovery/schedule.js';
 import { syncStep } from '../../dist/shared/pipeline/discovery/sync.js';
 import { supervise } from '../../dist/shared/scan/supervision.js';
+import { Clock } from './clock.js';
 import { createInstance, PROJECT } from './instance.js';
+
+const clock = new Clock();
 
 // A unit's heartbeat goes by real time. It must be due when a pause ends, since it then changes what its worker believes.
 const { setInterval } = globalThis;
-globalThis.setInterval = (task, ms) => setInterval(task, ms === HEARTBEAT_MS ? 1000 : ms);
+globalThis.setInterval = (task, ms) => {
+  if (ms !== HEARTBEAT_MS) return setInterval(task, ms);
+  let last = clock.now();
+  return setInterval(() => {
+    if (clock.now() - last < ms) return;
+    last = clock.now();
+    task();
+  }, 100);
+};
 
 const settings = JSON.parse(process.argv[2]);
 globalThis.chaosMutant = settings.mutant;
-const app = createInstance({ ...settings, logLevel: 'debug' });
+const app = createInstance({ ...settings, clock, logLevel: 'debug' });
 const handlers = unitHandlers(app);
 
 const FUNCTIONS = {
@@ -32,7 +43,8 @@ const FUNCTIONS = {
 };
 
 process.on('disconnect', () => process.exit());
-process.on('message', async ({ id, name, input }) => {
+process.on('message', async ({ ahead, id, name, input }) => {
+  if (ahead !== undefined) return clock.set(ahead);
   let failed = false;
   try {
     await FUNCTIONS[name](input);
