@@ -68,6 +68,11 @@ export async function close(chunks: Chunks): Promise<void> {
   await chunks[Symbol.asyncIterator]().return?.();
 }
 
+/** Goes through all that is left, and keeps none of it. */
+export async function drain(items: AsyncIterable<unknown>): Promise<void> {
+  for (const rest = items[Symbol.asyncIterator](); !(await rest.next()).done;);
+}
+
 /** Bytes in memory, as an object to read. */
 export function bytesSource(bytes: Uint8Array): ByteSource {
   return {

@@ -5,7 +5,7 @@ import { Expansion, Overexpanded } from './compression/expansion.js';
 import { decompressed, type Decompressed } from './compression/layers.js';
 import { LAST_BYTES, type StreamCursor } from './cursor.js';
 import { toUtf8, UTF8 } from './encoding.js';
-import { Replaced, Unreadable } from './unreadable.js';
+import { Replaced } from './unreadable.js';
 import { Window } from './window.js';
 
 /** Counts what is fetched from a source. */
@@ -56,20 +56,6 @@ export class MeteredSource implements ByteSource {
 
 export function openStored(source: MeteredSource): Promise<Decompressed> {
   return decompressed(source.read(0), () => source.expansion());
-}
-
-/** bzip2 is by far the slowest to undo, but most of a bomb's size shows without that. */
-export async function expectBzip2(source: MeteredSource): Promise<void> {
-  const { leastLengths } = await import('./compression/bzip2.js');
-  const [input, expansion] = [new ChunkReader(source.read(0), 'the bzip2 data'), source.expansion()];
-  let least = 0;
-  try {
-    for await (const length of leastLengths(input)) expansion.expect((least += length));
-  } catch (error) {
-    if (error instanceof Overexpanded || !(error instanceof Unreadable)) throw error;
-  } finally {
-    await input.close();
-  }
 }
 
 export function asUtf8(chunks: Chunks, encoding: string): Chunks {

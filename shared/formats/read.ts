@@ -2,15 +2,16 @@
 import type { ArchiveInput } from './archives/reader.js';
 import { BatchBuilder } from './batch-builder.js';
 import type { ByteSource, Cursor, RecordBatch, Resume, Tail } from './batch.js';
-import { close } from './chunks.js';
-import { Overexpanded } from './compression/expansion.js';
+import { close, drain } from './chunks.js';
+import { ignoreDamage } from './compression/expansion.js';
 import type { Decompressed } from './compression/layers.js';
-import { expectBzip2, MeteredSource, openStored, readAgain, reopen, type Opened } from './content.js';
+import { MeteredSource, openStored, readAgain, reopen, type Opened } from './content.js';
 import { decodeCsv } from './csv/decoder.js';
 import { decodeW3c, decodeZeek } from './csv/directives.js';
 import { CURSOR_VERSION, openCursor, START, type StreamCursor, type StreamedFormat } from './cursor.js';
 import type { Decoder, DecodingEnd } from './decoder.js';
 import { encodingOf, UTF8 } from './encoding.js';
+import { foreseeExpansion } from './foresee.js';
 import { idleSettings } from './idle-settings.js';
 import { decodeJson } from './json/decoder.js';
 import { FREE_REJECTS, MAX_ARCHIVE_DEPTH, STORED_FOR_A_REJECT } from './limits.js';
@@ -72,15 +73,11 @@ async function* withinRejectLimit(batches: Batches<void>, source: MeteredSource)
   }
 }
 
-/** Throws `Overexpanded` if reading would end so. Any other fault of the bytes is for the reading to meet in its place. */
+/** Throws `Overexpanded` if reading would end so. */
 async function measureExpansion(source: ByteSource, settings: ReadingSettings, origin: Origin): Promise<void> {
   const batch = new BatchBuilder(origin, () => 0);
   const steps = new Reading(new MeteredSource(source), settings, { tail: 'closed', skim: true }, batch).read(undefined);
-  try {
-    while (!(await steps.next()).done);
-  } catch (error) {
-    if (error instanceof Overexpanded || !(error instanceof Unreadable)) throw error;
-  }
+  await drain(steps).catch(ignoreDamage);
 }
 
 type Batches<Result> = AsyncGenerator<RecordBatch, Result>;
@@ -173,10 +170,10 @@ class Reading {
       ) {
         warn(`"compression" is ${settings.compression}, but the bytes say ${compression}; they were followed`);
       }
-      if (options.skim && compression === 'bzip2') await expectBzip2(this.source);
+      if (options.skim) await foreseeExpansion(this.source, layers, archive !== undefined);
       if (archive) return yield* this.#archive(archive, stored);
       if (options.skim) {
-        for (const rest = chunks[Symbol.asyncIterator](); !(await rest.next()).done;);
+        await drain(chunks);
         return 'complete';
       }
       const binary = binaryFormatOf(head, settings.format);

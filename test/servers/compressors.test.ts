@@ -94,7 +94,7 @@ function packed(command, entry) {
   return run(`${command} ${names.join(' ')}`);
 }
 
-/** Each holds about 4 GiB. LZ4 and snappy cannot shrink anything 500 times, so theirs lie within another layer. */
+/** Each holds well over 1 GiB. LZ4 and snappy cannot shrink anything 500 times, so theirs lie within another layer. */
 const BOMBS = {
   bzip2: () => repeated(run('bzip2 -1c', PLAIN.subarray(0, 96_000)), 12_000),
   'bzip2, of zeros': () => repeated(run('bzip2 -c', Buffer.alloc(16 * MiB)), 256),
@@ -104,6 +104,8 @@ const BOMBS = {
   "Hadoop's snappy": () => repeated(run('xz -0c', Buffer.concat([word(PLAIN.length), sized(snappy(PLAIN))])), 256),
   "Java's snappy": () => repeated(run('xz -0c', Buffer.concat([JAVA_HEADER, sized(snappy(PLAIN))])), 256),
   tar: () => packed('tar -cf -', deflateSync(deflateSync(PLAIN))),
+  'tar, of padding': () =>
+    Buffer.concat([deflateSync(run('tar -cf - --no-recursion .')), repeated(deflateSync(Buffer.alloc(16 * MiB)), 80)]),
   zip: () => packed('zip -q -', deflateSync(PLAIN)),
 };
 

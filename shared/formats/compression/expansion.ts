@@ -20,6 +20,11 @@ export class Overexpanded extends Unreadable {
   }
 }
 
+/** For measuring, which leaves any other fault of the bytes for the reading to meet in its place. */
+export function ignoreDamage(error: unknown): void {
+  if (error instanceof Overexpanded || !(error instanceof Unreadable)) throw error;
+}
+
 /** Counts what an object decompresses to, and ends its reading at the limit. */
 export class Expansion {
   total = 0;
@@ -34,13 +39,13 @@ export class Expansion {
   ) {}
 
   add(length: number): void {
-    this.expect(length);
     this.total += length;
+    if (this.total > expansionLimit(this.storedSize())) throw new Overexpanded();
   }
 
-  /** Throws if there is no room for so much more. */
-  expect(length: number): void {
-    if (this.total + length > expansionLimit(this.storedSize())) throw new Overexpanded();
+  /** A count that starts where this one stands, and goes on apart from it. */
+  copy(): Expansion {
+    return Object.assign(new Expansion(this.storedSize), { total: this.total });
   }
 
   /**
