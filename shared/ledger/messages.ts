@@ -10,7 +10,7 @@ export interface UnitMessage {
   unit: string;
   /** Messages of an earlier turn than the unit's are dropped, so duplicates do not live on. */
   turn: number;
-  /** Start at once, whoever seems to be working on the unit, and count no try for them. */
+  /** Start at once, whatever other command seems to be working on the unit, and count no try for it. */
   takeOver?: boolean;
   /** What the unit waits for has changed, so it should not wait long behind a worker that has it in hand. */
   wakes?: boolean;

@@ -30,6 +30,10 @@ function mayCommit(head: UnitHead, attempt: Attempt): boolean {
   return head.committed === undefined && head.attempts.some(({ id }) => id === attempt.id);
 }
 
+/** Whether the unit is with a worker of the same command as this one, which no earlier crash can have left behind. */
+export const isWithOwnWorker = ({ env }: Pick<LedgerServices, 'env'>, { worker }: UnitHead): boolean =>
+  Boolean(env.BLOBSIEVE_INVOCATION && worker?.startsWith(env.BLOBSIEVE_INVOCATION));
+
 export class UnitRun implements UnitWork<unknown, unknown> {
   readonly job: Job;
   readonly id: string;
@@ -41,7 +45,7 @@ export class UnitRun implements UnitWork<unknown, unknown> {
   readonly #app: LedgerServices;
   readonly #record: UnitRecord;
   readonly #handler: UnitHandler;
-  readonly #worker = randomUUID();
+  readonly #worker: string;
   readonly #endsAt: number;
   #staging: Staging;
   /** From the first try to commit on, only the unit's record can tell whether the staging is left over. */
@@ -54,6 +58,7 @@ export class UnitRun implements UnitWork<unknown, unknown> {
     this.#app = app;
     this.#record = record;
     this.#handler = handler;
+    this.#worker = (app.env.BLOBSIEVE_INVOCATION ?? '') + randomUUID();
     this.#endsAt = app.clock.now() + RUN_MS;
     this.#staging = this.#newStaging();
   }
@@ -104,10 +109,11 @@ export class UnitRun implements UnitWork<unknown, unknown> {
     await this.#staging.drain();
   }
 
-  /** Joins the unit, and finishes a commit that it finds there. Resolves to whether there is a segment to work on. */
-  async begin({ turn, takeOver }: UnitMessage): Promise<boolean> {
+  /** Resolves to false, having changed nothing, if another worker has got there first and `givesWay` says so. */
+  async join({ turn, takeOver }: UnitMessage, givesWay: (head: UnitHead) => boolean): Promise<boolean> {
+    let gaveWay = false;
     await this.#record.update((head) => {
-      if (head.closed || head.worker === this.#worker) return undefined;
+      if (head.closed || head.worker === this.#worker || (gaveWay = givesWay(head))) return undefined;
       const joined = { ...head, ...this.#busy(), turn: Math.max(turn, head.turn), unsent: undefined };
       if (head.committed) return { head: joined };
       if (mayCommit(head, this.attempt)) return undefined;
@@ -122,6 +128,11 @@ export class UnitRun implements UnitWork<unknown, unknown> {
         also: fenced.map((attempt) => leftoversWrite(this.job, this.#leftovers(attempt))),
       };
     });
+    return !gaveWay;
+  }
+
+  /** Finishes a commit that it finds in the unit. Resolves to whether there is a segment to work on. */
+  async begin(): Promise<boolean> {
     const { head, body } = this.#record;
     if (head.committed) return this.#publishAndSettle();
     this.payload = body.payload;

@@ -255,7 +255,7 @@ export interface Units {
   /**
    * Enqueues open units again, and says how many. With `all` that is every one, and otherwise those that nobody has
    * touched for `idleMs`. With `takeOver`, the default for `all`, a worker starts on each at once and at no cost in tries,
-   * whoever seems to have it in hand.
+   * whoever seems to have it in hand, unless that is a worker of the same command.
    */
   recover(options: { project?: string; all?: boolean; takeOver?: boolean; idleMs?: number }): Promise<number>;
 }

@@ -145,7 +145,8 @@ export function createUnits(app: { ops: Ops; clock: Clock }): Units {
 
     recover({ project, all, takeOver = all, idleMs = 0 }) {
       const range = project === undefined ? {} : { partitions: jobPartitions(project) };
-      return enqueueAll(range, ({ head }) => all === true || clock.now() >= head.dueAt + idleMs, { takeOver });
+      const isDue = ({ head }: FoundUnit): boolean => all === true || clock.now() >= head.dueAt + idleMs;
+      return enqueueAll(range, isDue, { takeOver, wakes: takeOver });
     },
   };
 }

@@ -9,8 +9,8 @@ import type { LedgerServices } from './services.js';
 import { finishSettling } from './settling.js';
 import { reasonOf, waitAfter } from './sink-states.js';
 import { SinkFailure, StagingVanished } from './staging.js';
-import { UnitRecord } from './unit-record.js';
-import { HEARTBEAT_MS, UnitRun } from './unit-run.js';
+import { UnitRecord, type UnitHead } from './unit-record.js';
+import { HEARTBEAT_MS, isWithOwnWorker, UnitRun } from './unit-run.js';
 import type { UnitHandler, UnitHandlers, Wait } from './unit.js';
 
 const MOST_TRIES = 5;
@@ -89,10 +89,15 @@ export async function handleMessage(
   const { head } = record;
   if (head.closed) return finishSettling(app, record);
   if (message.turn < head.turn) return;
-  const busyMs = head.dueAt - app.clock.now();
-  if (head.worker && busyMs > 0 && !redelivered && !message.takeOver) {
-    return sendMessage(app.ops, head.queue, message, message.wakes ? WAKING_MS : busyMs);
-  }
+  // Two workers on one unit lose nothing, but both may send its batches.
+  const givesWay = (seen: UnitHead): boolean =>
+    seen.worker !== undefined &&
+    seen.dueAt > app.clock.now() &&
+    !redelivered &&
+    (!message.takeOver || isWithOwnWorker(app, seen));
+  const comeBack = (): Promise<void> =>
+    sendMessage(app.ops, head.queue, message, message.wakes ? WAKING_MS : record.head.dueAt - app.clock.now());
+  if (givesWay(head)) return comeBack();
   if (!Object.hasOwn(handlers, head.kind)) {
     throw new BlobsieveError(
       'blocked',
@@ -104,16 +109,19 @@ export async function handleMessage(
   const run = new UnitRun(app, record, handlers[head.kind]);
   // A missed heartbeat costs at most some duplicate work.
   const heartbeat = setInterval(() => void run.heartbeat().catch(() => undefined), HEARTBEAT_MS).unref();
+  let joined = true;
   try {
     // Only the first receiver takes over for free: a unit that kills its workers must run out of tries.
     const takeOver = message.takeOver && !redelivered;
-    if (await run.begin({ ...message, takeOver })) await work(app, run, record, handlers[head.kind]);
+    joined = await run.join({ ...message, takeOver }, givesWay);
+    if (joined && (await run.begin())) await work(app, run, record, handlers[head.kind]);
   } catch (error) {
     clearInterval(heartbeat);
     await recoverFrom(app, run, record, error);
   } finally {
     clearInterval(heartbeat);
   }
+  if (!joined) await comeBack();
 }
 
 /**

@@ -256,6 +256,41 @@ describe('a backlog is taken at once', () => {
   });
 });
 
+describe('a backlog is sent once', () => {
+  /** The message that wakes the delivery, and two workers of one command. */
+  async function mended() {
+    const scene = await blockedSiem();
+    await scene.messages();
+    scene.hook.status = 200;
+    await scene.api('POST', 'deliveries/retry', {});
+    const [message] = await scene.messages();
+    return { ...scene, message, workers: [1, 2].map(() => scene.instance({ BLOBSIEVE_INVOCATION: 'one-command' })) };
+  }
+
+  test('when a command takes over open work that its own workers have begun', async () => {
+    const { hook, message, workers, deliver, api, drain } = await mended();
+    let answer;
+    const answered = new Promise((resolve) => (answer = resolve));
+    const asked = new Promise((resolve) => (hook.before = () => (resolve(), answered)));
+    const sending = deliver(message, workers[0]);
+    await asked;
+    hook.before = undefined;
+    await api('POST', 'recover', { take_over: true });
+    await drain({ forMs: 0, by: workers[1] });
+    answer();
+    await sending;
+    await drain({ by: workers[1] });
+    expect(hook.lines()).toEqual(numbered(0, 10));
+  });
+
+  test('when two workers get a message for it at the same moment', async () => {
+    const { hook, message, workers, deliver, drain } = await mended();
+    await Promise.all(workers.map((worker) => deliver(message, worker)));
+    await drain();
+    expect(hook.lines()).toEqual(numbered(0, 10));
+  });
+});
+
 describe('a sink that has been renamed', () => {
   test('gets nothing more, shows as removed, and its backlog can be redirected', async () => {
     const { hook, out, configure, drain, now, api, sink, status } = await blockedSiem();
