@@ -15,6 +15,8 @@ export function idleSettings(settings: ReadingSettings, format: string): string[
   // Only `auto` finds text among JSON.
   const applies = (setting: string, formats: string[]): boolean =>
     formats.includes(format) && !(setting === 'multiline' && format === 'json' && settings.format !== 'auto');
+  // AWS writes flow logs with spaces or as Parquet, and one source is meant to read both.
+  if (format === 'parquet' && settings.delimiter === ' ') settings = { ...settings, delimiter: undefined };
   return USED_BY.filter(([setting, formats]) => settings[setting] !== undefined && !applies(setting, formats)).map(
     ([setting]) => `"${setting}" does not apply to this object, which was read as ${format}`,
   );

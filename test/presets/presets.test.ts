@@ -14,6 +14,7 @@ import { nameFilter } from '../../shared/pipeline/names.js';
 import { presetLike, PRESETS } from '../../shared/presets/table.js';
 import { storePrefix } from '../../shared/stores/prefix.js';
 import { read } from '../formats/read.js';
+import { copied } from '../formats/written.js';
 import { SAMPLES } from './samples.js';
 
 const AZURE = { type: 'azure_blob', account_url: 'https://acme.blob.core.windows.net' };
@@ -105,6 +106,18 @@ test("the source's own settings win, and a folder takes no layout", () => {
   const { source } = pipelineWith({ preset: 'aws_cloudtrail', ...folder });
   expect([source.prefix, source.partition_format]).toEqual([undefined, 'none']);
   expect(() => pipelineWith({ preset: 'entra_signins' })).toThrow('entra_signin');
+});
+
+test.each([
+  [
+    'aws_vpc_flow',
+    'Parquet',
+    () => copied("SELECT '10.0.0.6' AS srcaddr, 1763084933::BIGINT AS start", 'FORMAT parquet'),
+  ],
+  ['aws_cloudfront', 'JSON', () => '{"date":"2025-11-14","time":"01:48:53","x-edge-location":"ARN1-C1"}\n'],
+])('%s reads %s too, with its time and no warning', async (preset, _, content) => {
+  const { records, problems } = await through(pipelineWith({ preset }), await content());
+  expect([records.map((record) => findTime(record)?.ms), problems]).toEqual([[1_763_084_933_000], []]);
 });
 
 test("a preset's steps run before the pipeline's", async () => {
