@@ -20,7 +20,9 @@ export async function startScan({ random, service }) {
     },
     async openWork({ api, host }) {
       view = await api('GET', 'scans/media');
-      if (view.state !== 'running') return [];
+      // A listing whose workers keep dying is never given up, but pauses its scan.
+      if (view.message?.startsWith('Listing keeps failing')) await api('POST', 'scans/media/resume', {});
+      else if (view.state !== 'running') return [];
       void host.chore('supervise', run);
       return [view.objects];
     },
@@ -30,6 +32,7 @@ export async function startScan({ random, service }) {
       const wrong = [...planted].filter(([name, status]) => found.get(name) !== status);
       const toReview = [...planted.values()].filter((status) => status === 'review').length;
       return [
+        ...differs("The scan's state", view.state, 'finished'),
         ...differs("The number of the scan's rows", rows.length, planted.size),
         ...none(
           'Wrong or missing rows',

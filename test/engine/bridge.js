@@ -17,10 +17,12 @@ import { assembly } from './build.js';
 
 const DURABLE = 'AzureWebJobs__extensions__durableTask__';
 
-/** All that is set beyond host.json: idle polling, which would only make the tests slow. */
+/** All that is set beyond host.json: idle polling, which would only make the tests slow, and patience with a busy machine. */
 const ENGINE_SETTINGS = {
   FUNCTIONS_WORKER_RUNTIME: 'node',
   [`${DURABLE}storageProvider__maxQueuePollingInterval`]: '00:00:01',
+  // An engine that cannot renew its partitions within this, by default 2 seconds, takes up no orchestration.
+  [`${DURABLE}storageProvider__partitionTableOperationTimeout`]: '00:00:20',
   DOTNET_TieredPGO: '0',
   // The extension takes this common name to mean that it runs in Azure, and traces every step.
   CONTAINER_NAME: undefined,

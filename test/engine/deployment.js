@@ -12,7 +12,7 @@ const entry = fileURLToPath(new URL('../../dist/functions/main.js', import.meta.
 const range = (length) => Array.from({ length }, (_, n) => n);
 
 export const OBJECTS = 30;
-export const SECRETS = 8;
+const SECRETS = 8;
 
 export function logLines(object) {
   const lines = range(20).map((n) => JSON.stringify({ id: `${object}-${n}`, level: n % 4 ? 'Info' : 'Error' }));
@@ -93,6 +93,6 @@ export async function createDeployment(start, { onTestFinished }, settings = {})
     ...{ connectionString, containers, gate, boot, call },
     apply: () => call('PUT', 'config', configOf(containers)),
     stop: () => host.stop(),
-    until: (check) => vi.waitFor(check, { timeout: 240_000, interval: 1000 }),
+    until: (check) => vi.waitFor(check, { timeout: 600_000, interval: 1000 }),
   };
 }

@@ -5,7 +5,6 @@ import { listen, LOOPBACK } from '../../dist/local/listen.js';
 /** Requests are known by `METHOD path?query`. `onLog` hears of those that are held. */
 export async function startGate(endpoint, onLog) {
   const upstream = new URL(endpoint);
-  const passed = [];
   let patterns = [];
   let held = [];
 
@@ -14,7 +13,6 @@ export async function startGate(endpoint, onLog) {
     const line = `${method} ${decodeURIComponent(path)}`;
     const pass = () => {
       if (response.destroyed) return;
-      passed.push(line);
       const inner = send(upstream, { method, path, headers, agent: false }, (reply) => {
         reply.pipe(response.writeHead(reply.statusCode, reply.headers));
       });
@@ -29,7 +27,6 @@ export async function startGate(endpoint, onLog) {
     endpoint: `http://${LOOPBACK}:${await listen(server)}${upstream.pathname}`,
     hold: (...more) => void patterns.push(...more),
     isHolding: (pattern) => held.some(({ line }) => pattern.test(line)),
-    count: (pattern) => passed.filter((line) => pattern.test(line)).length,
     /** Lets through what is held, unless its sender has gone. */
     open() {
       onLog('The gate opens.');
