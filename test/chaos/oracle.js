@@ -131,6 +131,8 @@ export async function judgeOps({ container, units, letterIndex }) {
   const [sealed, left, indexed] = [[], [], []];
   for await (const { name } of container.listBlobsFlat({ prefix: 'sealed/' })) sealed.push(name);
   for await (const { rowKey } of units.listEntities()) if (!rowKey.startsWith('t')) left.push(rowKey);
+  // The app makes that table for its first letter.
+  await letterIndex.createTable();
   for await (const { json } of letterIndex.listEntities()) indexed.push(JSON.parse(json).id);
   const unlisted = sealed.filter((name) => name.includes('/dead-letter/') && !indexed.includes(name.split('/').at(-1)));
   return [

@@ -1,6 +1,6 @@
-// Joins the worker and the built app into a few files. Workers are started by the thousand, and finding modules would be
-// most of what each one costs.
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+// Joins the worker and the built app into a few files, whose compiled code is kept. Workers are started by the
+// thousand, and loading modules would be most of what each one costs.
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import { isAbsolute, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -36,7 +36,13 @@ export async function buildWorker(mutants) {
     platform: 'node',
     plugins: [plugin],
     checks: { eval: false, ineffectiveDynamicImport: false, pluginTimings: false },
-    output: { dir, comments: false, keepNames: true },
+    output: {
+      ...{ dir, format: 'cjs', strict: true, dynamicImportInCjs: false, comments: false, keepNames: true },
+      ...{ entryFileNames: 'main-worker.cjs', chunkFileNames: 'main-[name]-[hash].cjs' },
+    },
   });
+  const loader = JSON.stringify(new URL('../../dist/shared/base/program.js', import.meta.url).href);
+  const starter = `import { runProgram } from ${loader};\nrunProgram(new URL('main-worker.cjs', import.meta.url), true);\n`;
+  writeFileSync(join(dir, 'worker.js'), starter);
   return { path: join(dir, 'worker.js'), remove: () => rmSync(dir, { recursive: true, force: true }) };
 }

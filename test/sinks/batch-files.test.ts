@@ -1,6 +1,6 @@
-import { randomBytes } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
 import { filesOfOnly } from '../../shared/sinks/batch-files.js';
+import { seededBytes } from '../support/random.js';
 import { numbered, publish, sinkFor, stage, startReceiver } from './rig.js';
 
 async function setUp(records, batch = { record_count: 1 }) {
@@ -22,8 +22,8 @@ describe('batches that share a file of the spool', () => {
   });
 
   it('fill a file only to about a megabyte', async () => {
-    const records = Array.from({ length: 12 }, () =>
-      JSON.stringify({ noise: randomBytes(300_000).toString('base64') }),
+    const records = Array.from({ length: 12 }, (_, n) =>
+      JSON.stringify({ noise: seededBytes(300_000, n).toString('base64') }),
     );
     const { sink, requests, spool, receipts } = await setUp(records);
     expect(Array.from(spool.blobs.values(), ({ length }) => Math.round(length / 400_000))).toEqual([3, 3, 3, 3]);

@@ -1,5 +1,4 @@
 // Output formats, through a file sink, read back by readers that share no code with it.
-import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
@@ -13,6 +12,7 @@ import { sinkFormat } from '../../shared/formats/encode/settings.js';
 import { jsonRecord, originOf, otlpRecords, textRecord } from '../../shared/formats/records.js';
 import { parseValue } from '../../shared/formats/values.js';
 import { runs } from '../support/fuzz.js';
+import { seededBytes } from '../support/random.js';
 import { filesIn, numbered, publish, sinkFor, stage, STARTED_AT, temporaryFolder } from './rig.js';
 
 let duck;
@@ -108,7 +108,7 @@ it('copies slices of a shared buffer exactly, whatever their length, alignment a
 
 describe('compression', () => {
   const records = Array.from({ length: 3000 }, (_, n) =>
-    JSON.stringify({ n, s: n < 1500 ? 'é'.repeat(500) : randomBytes(750).toString('base64') }),
+    JSON.stringify({ n, s: n < 1500 ? 'é'.repeat(500) : seededBytes(750, n).toString('base64') }),
   );
 
   it('writes gzip that DuckDB reads, over many pages and files', async () => {
