@@ -87,6 +87,8 @@ function actionOf(write: Write): TransactionAction {
  */
 export class Table {
   readonly #client: TableClient;
+  /** The latest try to create the table. */
+  #creation: Promise<void> | undefined;
 
   constructor(client: TableClient) {
     this.#client = client;
@@ -169,8 +171,12 @@ export class Table {
   }
 
   async #conditionally<T>(mayBeFirst: boolean, call: () => Promise<T>): Promise<T | undefined> {
+    // Writes that were under way together all find the table missing, and one creation serves them all.
+    const earlier = this.#creation;
+    const create = async (): Promise<void> =>
+      this.#creation === earlier ? (this.#creation = this.#create()) : this.#creation;
     try {
-      return await (mayBeFirst ? creatingOnDemand(call, () => this.#create()) : call());
+      return await (mayBeFirst ? creatingOnDemand(call, create) : call());
     } catch (error) {
       if (CONDITION_FAILED.includes(statusOf(error) ?? 0)) return undefined;
       throw this.#failure(error);
