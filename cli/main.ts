@@ -2,7 +2,7 @@ import { Command, CommanderError } from 'commander';
 import { BlobsieveError, messageOf } from '../shared/base/errors.js';
 import { redact } from '../shared/base/redact.js';
 import { version } from '../shared/base/version.js';
-import { EXIT, hasPrintedJson, note, printJson } from './output.js';
+import { EXIT, hasPrintedJson, leaveAtClosedPipe, note, printJson } from './output.js';
 import { addVarOptions } from './var-options.js';
 
 interface CommandModule {
@@ -98,7 +98,8 @@ const json = args.includes('--json');
 
 // A reader that has seen enough, such as `head`, closes the pipe.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-  process.exit(error.code === 'EPIPE' ? undefined : explain(error, false));
+  if (error.code === 'EPIPE') leaveAtClosedPipe();
+  else process.exit(explain(error, false));
 });
 process.stderr.on('error', () => {});
 process.on('uncaughtException', (error) => process.exit(explain(error, json)));

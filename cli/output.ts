@@ -1,5 +1,4 @@
 // Everything that the CLI prints. Results go to standard output; notes, logs and progress to standard error.
-import { once } from 'node:events';
 import { formatNumber } from '../shared/base/wording.js';
 
 export { counted, formatBytes, formatDuration, formatNumber, formatTime } from '../shared/base/wording.js';
@@ -43,7 +42,22 @@ export function print(text = ''): void {
 /** Prints data as it is, and waits for a slow reader. Only a terminal gets its control characters escaped. */
 export async function printData(data: string | Uint8Array): Promise<void> {
   const safe = process.stdout.isTTY ? plainLines(Buffer.from(data).toString().replaceAll('\r\n', '\n')) : data;
-  if (!process.stdout.write(safe)) await once(process.stdout, 'drain');
+  // After an error there is no drain, and the handler of that error ends the command.
+  if (!process.stdout.write(safe)) await new Promise((resolve) => process.stdout.once('drain', resolve));
+}
+
+let beforeLeaving: (() => Promise<unknown>) | undefined;
+
+/** Names what must still be done if the reader of the output closes the pipe. */
+export function onClosedPipe(work: () => Promise<unknown>): void {
+  beforeLeaving = work;
+}
+
+/** Ends the command quietly, as a reader that has seen enough expects. */
+export function leaveAtClosedPipe(): void {
+  if (!beforeLeaving) process.exit();
+  const leave = (): never => process.exit();
+  beforeLeaving().then(leave, leave);
 }
 
 /** Prints the command's one JSON document. If the command then fails, no second document follows. */

@@ -2,6 +2,7 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import { searchRequestSchema, queryOf, type SearchRequest } from '../../shared/search/request.js';
 import { ADDRESS_FORMS } from '../../shared/stores/addresses.js';
 import { changeOptions, type ChangeFlags } from '../changes.js';
+import { onClosedPipe } from '../output.js';
 import { searchHere } from '../search/direct.js';
 import { checked, configOption, narrowingOptions, spanIn, timeOptions, timesIn } from '../search/flags.js';
 import type { SpanFlags, TargetFlags } from '../search/flags.js';
@@ -35,6 +36,7 @@ async function searchInApp(chosen: ChosenTarget, asked: SearchRequest, flags: Fl
     const started = await tryInTurn(chosen.stores ?? [undefined], (store) =>
       session.call('POST searches', { body: { ...asked, target: chosen.name, store, config, keep, resume: true } }),
     );
+    if (!sends) onClosedPipe(() => session.call('POST searches/{id}/cancel', { id: started.id }));
     await followSearch(session, started, flags);
   });
 }

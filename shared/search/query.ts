@@ -48,5 +48,10 @@ export const filterSettings = {
     .max(100)
     .optional()
     .describe('Fields that must have these values, compared as `equals` does.'),
-  text: z.string().min(1).max(4096).optional().describe('Text that the record must hold, in this letter case.'),
+  text: z
+    .string()
+    .min(1, 'expected some text')
+    .max(4096, 'expected at most 4,096 characters')
+    .optional()
+    .describe('Text that the record must hold, in this letter case.'),
 };

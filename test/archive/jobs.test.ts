@@ -97,6 +97,12 @@ describe('a search that keeps its matches', () => {
     expect(cut).toMatchObject({ kept: 10, truncated: true });
   });
 
+  it('counts the object within which it has reached its limit', async () => {
+    const { put, settings } = await createContainer(azurite);
+    await put('long.jsonl', `${event(1)}\n`.repeat(10_000));
+    expect(await world.finished({ store: settings, limit: 1 })).toMatchObject({ matches: 1, objects: { read: 1 } });
+  });
+
   it('names an archived object', async () => {
     const cold = await createContainer(azurite);
     await Promise.all([cold.put('warm.jsonl', event(1)), cold.put('cold.jsonl', event(2), { tier: 'Archive' })]);

@@ -111,6 +111,14 @@ describe('a profile', () => {
     expect(estimate.bytes / records.length).toBeCloseTo(1, 1);
   });
 
+  it('gives a column the type of nearly all its values', async () => {
+    const record = (n) => ({ time: n ? iso(START + n) : 'never', a: n || 'none', b: n || 0.5, c: n % 20 || 'none' });
+    const records = Array.from({ length: 300 }, (_, n) => JSON.stringify(record(n))).join('\n');
+    const profile = await profiled(folderTarget(folderOf([['a.jsonl', records]])), { schema: 'parquet' });
+    const { schema } = parse(describeColumns('parquet', profile).join('\n')).format;
+    expect(schema.map(({ type }) => type)).toEqual(['timestamp', 'int64', 'double', 'json']);
+  });
+
   it('prints columns that a sink accepts', async () => {
     const record = '{"time":"2026-01-02T03:04:05Z","id":1700000000,"x":1.5,"ok":true,"a b":{},"true":"t"}';
     const target = folderTarget(folderOf([['a.jsonl', record]]));

@@ -111,7 +111,7 @@ class DirectRun {
     if (this.options.threads !== undefined || this.#over) return;
     const { bytes_listed = 0, bytes_done = 0 } = this.tally;
     const worthwhile = Math.min(this.#waiting, Math.floor((bytes_listed - bytes_done) / BYTES_FOR_A_THREAD));
-    this.#startThreads(Math.min(worthwhile, this.#cores.idle(this.#threads.length)));
+    if (worthwhile > 0) this.#startThreads(Math.min(worthwhile, this.#cores.idle(this.#threads.length)));
   }
 
   /** For a thread whose objects add up to `bytes`. It takes no large one that another core could have had. */

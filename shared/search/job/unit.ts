@@ -99,7 +99,9 @@ class SearchWork {
     const current = await searchRecords(app, unit.job.project).get(record.id);
     const full = !flow && (record.keep === 'count' || isFull(await resultsOf(app, unit.job), record.limit));
     const counting = record.keep === 'count' || record.keep === 'histogram';
-    if (!current || current.value.cancelled || (full && !counting)) return unit.commit({});
+    // An object counts as read though the search stops within it.
+    const counts = unit.payload.progress && { read: 1 };
+    if (!current || current.value.cancelled || (full && !counting)) return unit.commit({ counts });
     // The next message finds out how long to wait.
     if (await waitForRoom(app, unit.job.project, record.sinks)) return false;
     this.#output = flow ? deliveringOutput(unit, flow) : keepingOutput(app, unit, record, !full);

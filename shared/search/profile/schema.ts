@@ -17,32 +17,44 @@ const LONGEST_TIME = 48;
 /** A number that could be a time is more often an id or a size, unless its name says otherwise. */
 const TIME_NAME = /time|date|^ts$|_at$/i;
 
+/** A column keeps its type despite so few values of another. Both kinds of sink keep those with the other fields. */
+const STRAY_SHARE = 0.01;
+/** A field that has had so many more strays than that is no longer tried as a time. */
+const MOST_NON_TIMES = 100;
+
+/** From the narrowest on, with the kinds of value that each takes. */
+const PLAIN_TYPES: [ParquetType, number][] = [
+  ['string', KIND.text],
+  ['boolean', KIND.boolean],
+  ['int64', KIND.integer | KIND.longInteger],
+  ['double', KIND.integer | KIND.fraction],
+];
+
 /** What the values of one field have been. */
 export class ValueTypes {
   present = 0;
-  #kinds = 0;
-  #allTimes = true;
+  readonly #kinds = new Map<number, number>();
+  #times = 0;
 
   constructor(private readonly key: string) {}
 
   add({ origin }: SieveRecord, bytes: Buffer, start: number, end: number): void {
     const kind = kindAt(bytes, start, end);
     if (kind === 0) return;
-    this.present++;
-    this.#kinds |= kind;
-    if (!this.#allTimes) return;
+    this.#kinds.set(kind, (this.#kinds.get(kind) ?? 0) + 1);
+    if (this.present++ - this.#times > MOST_NON_TIMES + STRAY_SHARE * this.present) return;
     const value = end - start <= LONGEST_TIME ? valueAt(bytes, start) : null;
     const spelled = typeof value === 'string' && !/^[\d.]+$/.test(value);
-    this.#allTimes = (spelled || TIME_NAME.test(this.key)) && readTimeValue(value, origin) !== undefined;
+    if ((spelled || TIME_NAME.test(this.key)) && readTimeValue(value, origin) !== undefined) this.#times++;
   }
 
   get type(): ParquetType {
-    const only = (kinds: number): boolean => (this.#kinds & ~kinds) === 0;
-    if (this.#allTimes && this.present > 0) return 'timestamp';
-    if (only(KIND.text)) return 'string';
-    if (only(KIND.boolean)) return 'boolean';
-    if (only(KIND.integer | KIND.longInteger)) return 'int64';
-    return only(KIND.integer | KIND.fraction) ? 'double' : 'json';
+    const enough = (1 - STRAY_SHARE) * this.present;
+    if (this.present > 0 && this.#times >= enough) return 'timestamp';
+    const taken = ([, kinds]: [ParquetType, number]): number =>
+      [...this.#kinds].reduce((sum, [kind, count]) => sum + (kind & kinds ? count : 0), 0);
+    const best = PLAIN_TYPES.reduce((best, each) => (taken(each) > taken(best) ? each : best));
+    return taken(best) >= enough ? best[0] : 'json';
   }
 }
 
