@@ -12,7 +12,7 @@ import { originOf } from '../formats/records.js';
 import type { RowEffect } from '../ledger/row-history.js';
 import { hasFailed, type ReadingEnd, type Row } from '../ledger/rows.js';
 import type { ObjectInfo } from '../stores/store.js';
-import type { Delivery } from './delivery.js';
+import type { RoutedOutput } from './routed-output.js';
 import { fetchAhead, type Fetched } from './fetch.js';
 import { batchSizeCounts, GCS_EVENT_COUNTERS } from './gcs-events.js';
 import type { UnitMember } from './members.js';
@@ -185,7 +185,7 @@ export class ObjectReader {
     // An object that was read to its end under another name is unchanged, unless it turns out to hold more.
     let fresh = !hasEnded(before.outcome) && !(opened.inherited && counted);
     const record = async (outcome: ReadingEnd): Promise<void> => {
-      const share = (await segments.delivery()).take();
+      const share = (await segments.output()).take();
       const records = share.records.read ?? 0;
       const start = from?.cursor.offset ?? 0;
       const to = cursor?.offset ?? start;
@@ -214,9 +214,9 @@ export class ObjectReader {
         if (outcome) return true;
         throw sourceFault(error);
       }
-      const delivery = await segments.delivery();
-      delivery.source = { object: name, container };
-      await this.#feed(delivery, batch, name);
+      const output = await segments.output();
+      output.source = { object: name, container };
+      await this.#feed(output, batch, name);
       cursor = batch.cursor();
       if (batch.ending) {
         await record(outcomeAt(batch.ending, version));
@@ -228,19 +228,19 @@ export class ObjectReader {
     }
   }
 
-  async #feed(delivery: Delivery, batch: RecordBatch, name: string): Promise<void> {
+  async #feed(output: RoutedOutput, batch: RecordBatch, name: string): Promise<void> {
     const pulled = pullSettingsOf(this.#source.settings);
     const segments = this.#segments;
-    if (!pulled) await delivery.feed(batch);
+    if (!pulled) await output.feed(batch);
     else {
       for (let start = 0; start < batch.count; start += pulled.max_logs_emitted) {
         const count = Math.min(pulled.max_logs_emitted, batch.count - start);
-        await delivery.feed({ count, at: (index) => batch.at(start + index) });
+        await output.feed({ count, at: (index) => batch.at(start + index) });
         segments.count(batchSizeCounts(count));
       }
       segments.count({ [GCS_EVENT_COUNTERS.parseErrors]: batch.rejects.length });
     }
-    for (const reject of batch.rejects) delivery.reject(reject);
+    for (const reject of batch.rejects) output.reject(reject);
     for (const warning of batch.warnings) this.#warn(name, warning);
     segments.count({ 'records.repaired': batch.repaired });
     segments.count({ 'records.undated': this.#undated.size });

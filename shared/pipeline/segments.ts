@@ -7,7 +7,7 @@ import type { RowEffect, RowsEffect } from '../ledger/row-history.js';
 import { hasFailed, type Position, type ReadingEnd, type Row, type StoredRow } from '../ledger/rows.js';
 import type { Counts, UnitWork } from '../ledger/unit.js';
 import { rereadCounts, objectCounts } from './counts.js';
-import { Delivery } from './delivery.js';
+import { RoutedOutput } from './routed-output.js';
 import type { LineageChanges } from './lineage-index.js';
 import { lineageKeys } from './lineage.js';
 import type { Mended } from './mended.js';
@@ -43,8 +43,8 @@ export class Segments {
   #lineages: LineageChanges = { added: [], removed: [] };
   #mended: Mended[] = [];
   #putOff: UnitMember[];
-  #delivery: Delivery | undefined;
-  #previous: Delivery | undefined;
+  #output: RoutedOutput | undefined;
+  #previous: RoutedOutput | undefined;
 
   /** `busy` are the members that another unit holds. They go to a unit of their own at the first commit. */
   constructor(unit: ReadWork, source: Source, flow: Flow, held: Map<string, StoredRow>, busy: Iterable<string>) {
@@ -61,7 +61,7 @@ export class Segments {
   }
 
   get isFull(): boolean {
-    const { bytes = 0, ordinals = 0 } = this.#delivery ?? {};
+    const { bytes = 0, ordinals = 0 } = this.#output ?? {};
     return this.#unit.due || bytes >= this.#source.settings.segment_size || ordinals >= MOST_RECORDS;
   }
 
@@ -79,8 +79,8 @@ export class Segments {
   }
 
   /** The sinks are opened only when there is something to read. */
-  async delivery(): Promise<Delivery> {
-    return (this.#delivery ??= await Delivery.open(this.#unit, this.#flow, this.#previous));
+  async output(): Promise<RoutedOutput> {
+    return (this.#output ??= await RoutedOutput.open(this.#unit, this.#flow, this.#previous));
   }
 
   count(counts: Counts): void {
@@ -119,12 +119,12 @@ export class Segments {
   async commit(rest: UnitMember[]): Promise<boolean> {
     const { payload } = this.#unit;
     const { replay } = payload;
-    const counts = addCounts(this.#counts, this.#delivery?.counts);
+    const counts = addCounts(this.#counts, this.#output?.counts);
     const effect: ReadEffect = {
       ledger: this.#source.rows.id,
       container: this.#source.container,
       rows: this.#effects,
-      mixed: this.#delivery?.mixed ?? [],
+      mixed: this.#output?.mixed ?? [],
       follow: this.#follow,
       ...(this.#lineages.added.length + this.#lineages.removed.length > 0 && { lineages: this.#lineages }),
       ...(this.#mended.length > 0 && { mended: this.#mended }),
@@ -134,8 +134,8 @@ export class Segments {
     const later = { ...payload, members: this.#putOff, putOff };
     const spawn =
       later.members.length > 0 ? [readUnit(this.#source.pipeline, later, backOff(putOff, 1000, 60_000))] : [];
-    this.#previous = this.#delivery ?? this.#previous;
-    [this.#effects, this.#counts, this.#follow, this.#putOff, this.#delivery] = [[], {}, [], [], undefined];
+    this.#previous = this.#output ?? this.#previous;
+    [this.#effects, this.#counts, this.#follow, this.#putOff, this.#output] = [[], {}, [], [], undefined];
     [this.#lineages, this.#mended] = [{ added: [], removed: [] }, []];
     const next = rest.length > 0 ? { ...payload, members: rest } : undefined;
     return this.#unit.commit({

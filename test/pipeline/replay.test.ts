@@ -48,7 +48,7 @@ test('a refused record counts as dead-lettered, and replay sends it only to wher
 });
 
 test('a record that a transform failed on goes through the corrected transform and the routes', async () => {
-  const { source, sink, run, api, drain, configure, letters } = await blobToBlob(azurite, {
+  const { source, sink, run, api, drain, configure, letters, explain } = await blobToBlob(azurite, {
     transform: { jq: '{n: (.n + 1)}' },
   });
   await source.put('a.jsonl', '{"n":1}\n{"n":"2"}\n');
@@ -58,6 +58,7 @@ test('a record that a transform failed on goes through the corrected transform a
   await api('POST', 'dead-letters/replay', { node: 'transform' });
   await drain();
   expect(await sink.lines()).toEqual(['{"n":2}', '{"n":3}']);
+  expect((await explain('a.jsonl')).routes).toEqual({ all: 2 });
   expect(await letters()).toEqual([]);
 });
 

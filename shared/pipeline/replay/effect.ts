@@ -23,6 +23,8 @@ export interface LetterShare extends ObjectShare {
   ledger?: string;
   /** What the replay changes of the object's counts. */
   records: Counts;
+  /** How many of its records took each route for the first time. */
+  routes?: Counts;
   /** Some of its records have become letters again. */
   lettered?: boolean;
 }
@@ -76,12 +78,14 @@ function joined(shares: readonly LetterShare[]): LetterShare[] {
   const runs: LetterShare[] = [];
   for (const share of shares) {
     const last = runs.at(-1);
-    if (!last || last.first + last.count !== share.first) runs.push({ ...share, records: { ...share.records } });
+    if (!last || last.first + last.count !== share.first)
+      runs.push({ ...share, records: { ...share.records }, routes: { ...share.routes } });
     else {
       last.count += share.count;
       last.sinks = [...new Set([...last.sinks, ...share.sinks])];
       last.lettered ||= share.lettered;
       addCounts(last.records, share.records);
+      addCounts((last.routes ??= {}), share.routes);
     }
   }
   return runs;
@@ -101,7 +105,11 @@ export function applyReplayToRows(
     return shares.reduce<History>(
       (history, share) =>
         historyAfter(
-          { ...history, records: addCounts({ ...history.records }, share.records) },
+          {
+            ...history,
+            records: addCounts({ ...history.records }, share.records),
+            routes: addCounts({ ...history.routes }, share.routes),
+          },
           share,
           !!share.lettered,
         ),

@@ -8,7 +8,7 @@ import { jsonRecord, originOf, textRecord, unpackRecord } from '../../formats/re
 import { addCounts } from '../../ledger/jobs.js';
 import type { ListedLetter } from '../../ledger/letters.js';
 import type { Counts, Job } from '../../ledger/unit.js';
-import type { Delivery, ReplayedRecord } from '../delivery.js';
+import type { RoutedOutput, ReplayedRecord } from '../routed-output.js';
 import { lostOutputIn, readOutputAgain } from '../lost-output.js';
 import type { PipelineServices } from '../services.js';
 import { openSource, type Pipeline, type Source } from '../source.js';
@@ -49,7 +49,7 @@ export class LetterFeed {
   readonly #app: PipelineServices;
   readonly #job: Job;
   readonly #pipeline: Pipeline | undefined;
-  readonly #delivery: Delivery;
+  readonly #output: RoutedOutput;
   readonly #drain: () => Promise<void>;
   readonly #servedBefore: ReturnType<typeof servedBefore>;
   readonly #sources = new Map<string | undefined, Promise<Source>>();
@@ -58,13 +58,13 @@ export class LetterFeed {
   constructor(
     app: PipelineServices,
     unit: { job: Job; drain(): Promise<void> },
-    delivery: Delivery,
+    output: RoutedOutput,
     pipeline?: Pipeline,
   ) {
     this.#app = app;
     this.#job = unit.job;
     this.#pipeline = pipeline;
-    this.#delivery = delivery;
+    this.#output = output;
     this.#drain = () => unit.drain();
     this.#servedBefore = servedBefore(pipeline?.settings);
   }
@@ -73,7 +73,7 @@ export class LetterFeed {
   async add(letter: ListedLetter, node: string): Promise<boolean> {
     if (this.#batch.length >= RECORDS_AT_ONCE || (this.#batch[0]?.share.node ?? node) !== node) await this.flush();
     const { position, object, container, only, reprocessing } = letter;
-    const first = this.#delivery.ordinals + this.#batch.length;
+    const first = this.#output.ordinals + this.#batch.length;
     // The history is only told of the replay, so a source that cannot be opened must not stand in its way.
     const source =
       object === undefined || reprocessing ? undefined : await this.#source(container)?.catch(() => undefined);
@@ -114,14 +114,17 @@ export class LetterFeed {
     if (items.length === 0) return;
     this.#batch = [];
     const records = { count: items.length, at: (index: number) => items[index].record };
-    await this.#delivery.feedReplayed(records, items[0].share.node, items);
-    const before = { ...this.#delivery.counts };
-    this.#delivery.take();
-    const routed = Object.entries(addCounts({ ...this.#delivery.counts }, before, -1)).filter(([name]) =>
+    await this.#output.feedReplayed(records, items[0].share.node, items);
+    const before = { ...this.#output.counts };
+    this.#output.take();
+    const routed = Object.entries(addCounts({ ...this.#output.counts }, before, -1)).filter(([name]) =>
       name.startsWith('route.'),
     );
-    if (!items[0].share.node.startsWith('route:')) addCounts(this.routed, Object.fromEntries(routed));
-    for (const { share, letter, fate, reached = [] } of items) {
+    // A route's own letters were counted for it when they first took it.
+    const firstTime = !items[0].share.node.startsWith('route:');
+    if (firstTime) addCounts(this.routed, Object.fromEntries(routed));
+    for (const { share, letter, fate, routes = [], reached = [] } of items) {
+      if (firstTime) for (const route of routes) addCounts((share.routes ??= {}), { [route]: 1 });
       if (reached.some((sink) => !share.sinks.includes(sink))) share.sinks = [...new Set([...share.sinks, ...reached])];
       if (fate === 'dead_lettered') share.lettered = true;
       else if (!letter.extra) addCounts(share.records, { dead_lettered: -1, [fate as string]: 1 });

@@ -11,7 +11,7 @@ import type { Stored } from '../../ops/documents.js';
 import { digest } from '../../ops/keys.js';
 import type { StepContext } from '../../steps/step.js';
 import { apart, prefixed, REVISED } from '../counts.js';
-import { Delivery } from '../delivery.js';
+import { RoutedOutput } from '../routed-output.js';
 import { readUnit } from '../members.js';
 import type { PipelineServices } from '../services.js';
 import type { Pipeline } from '../source.js';
@@ -125,8 +125,8 @@ async function replay(app: PipelineServices, unit: Work, reprocessingFlow: Repro
     [...new Set(now.map(({ node }) => node))],
     pipeline && { flow: flowOf(pipeline), settings: pipeline.settings },
   );
-  const delivery = await Delivery.open(unit, flow);
-  const feed = new LetterFeed(app, unit, delivery, pipeline);
+  const output = await RoutedOutput.open(unit, flow);
+  const feed = new LetterFeed(app, unit, output, pipeline);
 
   const objects = entering.map(({ letter }) => letter).filter(({ holds }) => holds === 'object');
   const { spawn, taken } = pipeline ? rereading(pipeline, objects) : { spawn: [], taken: [] };
@@ -139,7 +139,7 @@ async function replay(app: PipelineServices, unit: Work, reprocessingFlow: Repro
           node,
         });
     }
-    if (unit.due || delivery.bytes >= SEGMENT_BYTES) break;
+    if (unit.due || output.bytes >= SEGMENT_BYTES) break;
   }
   await feed.flush();
 
@@ -151,14 +151,14 @@ async function replay(app: PipelineServices, unit: Work, reprocessingFlow: Repro
   const effect: ReplayEffect = {
     key: payload.key,
     done,
-    mixed: delivery.mixed,
+    mixed: output.mixed,
     extra,
     shares,
     file: entry?.value.id,
     id,
     at,
   };
-  const own = addCounts({ letters: done.length, letters_left: more ? 0 : kept.size }, delivery.counts);
+  const own = addCounts({ letters: done.length, letters_left: more ? 0 : kept.size }, output.counts);
   const revised = shares.reduce<Counts>((sum, { records }) => addCounts(sum, records), {});
   const counts = { ...apart(own), ...prefixed(REVISED, { ...prefixed('records.', revised), ...feed.routed }) };
   return unit.commit({ effect, counts, spawn, next: more ? { ...payload, kept: [...kept] } : undefined });

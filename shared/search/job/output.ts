@@ -2,7 +2,7 @@
 import type { Flow } from '../../flow/flow.js';
 import { addCounts } from '../../ledger/jobs.js';
 import type { Counts, UnitWork } from '../../ledger/unit.js';
-import { Delivery } from '../../pipeline/delivery.js';
+import { RoutedOutput } from '../../pipeline/routed-output.js';
 import { linesOf } from '../lines.js';
 import type { SearchedObject } from '../listing.js';
 import type { Stretch } from '../object-search.js';
@@ -65,7 +65,7 @@ export function keepingOutput(
 export function deliveringOutput(unit: Unit, flow: Flow | Reprocessing): SegmentOutput {
   const failures = (): number => ('matcher' in flow ? flow.matcher.failures : 0);
   const failedBefore = failures();
-  let delivery: Delivery | undefined;
+  let routed: RoutedOutput | undefined;
   let bytes = 0;
   return {
     get isFull() {
@@ -73,16 +73,16 @@ export function deliveringOutput(unit: Unit, flow: Flow | Reprocessing): Segment
     },
     async add(stretch, count, { object }) {
       if (count === 0) return;
-      delivery ??= await Delivery.open(unit, flow);
-      delivery.source = { object: object.name, reprocessing: 'scope' in flow ? flow.scope : undefined };
-      await delivery.feed({ count, at: (index) => stretch.at(index) });
+      routed ??= await RoutedOutput.open(unit, flow);
+      routed.source = { object: object.name, reprocessing: 'scope' in flow ? flow.scope : undefined };
+      await routed.feed({ count, at: (index) => stretch.at(index) });
       // Only a reprocessing has routes, and most of what it reads may lie outside its span.
-      if (flow.routes.length > 0) bytes = delivery.bytes;
+      if (flow.routes.length > 0) bytes = routed.bytes;
       else for (let index = 0; index < count; index++) bytes += stretch.at(index).end - stretch.at(index).start;
       await unit.drain();
     },
     finish() {
-      const { delivered = 0, dead_lettered = 0 } = delivery?.take().records ?? {};
+      const { delivered = 0, dead_lettered = 0 } = routed?.take().records ?? {};
       const counts = { matches: delivered + dead_lettered, condition_errors: failures() - failedBefore };
       return Promise.resolve({ counts });
     },

@@ -25,6 +25,7 @@ export interface ReplayedRecord {
   /** What its letter says, which a new letter for it says too. */
   letter: RecordSource & Pick<DeadLetter, 'served' | 'only' | 'extra'>;
   fate?: 'delivered' | 'dropped' | 'dead_lettered';
+  routes?: string[];
   reached?: string[];
 }
 
@@ -34,7 +35,7 @@ export type Share = Required<Pick<RowEffect, 'first' | 'records' | 'routes' | 's
 const isOwed = ({ letter: { only, served } }: ReplayedRecord, sink: string): boolean =>
   (only ?? sink) === sink && !served?.includes(sink);
 
-export class Delivery implements FlowOutput {
+export class RoutedOutput implements FlowOutput {
   readonly counts: Counts = {};
   /** See `RowsEffect.mixed`. */
   readonly mixed: number[] = [];
@@ -74,10 +75,10 @@ export class Delivery implements FlowOutput {
   }
 
   /** `previous` is the unit's last segment, so that a failing condition is logged once for the unit. */
-  static async open(unit: Unit, flow: Flow, previous?: Delivery): Promise<Delivery> {
+  static async open(unit: Unit, flow: Flow, previous?: RoutedOutput): Promise<RoutedOutput> {
     const writers: SinkWriter[] = [];
     for (const sink of flow.sinks) writers.push(await unit.writer(sink));
-    return new Delivery(unit, flow, writers, previous ? previous.#warned : new Set());
+    return new RoutedOutput(unit, flow, writers, previous ? previous.#warned : new Set());
   }
 
   /** How many records have been fed. */
@@ -149,7 +150,8 @@ export class Delivery implements FlowOutput {
     return { first, records, routes, sinks };
   }
 
-  routed(route: number, record: SieveRecord): void {
+  routed(route: number, record: SieveRecord, index: number): void {
+    if (this.#replayed) (this.#replayed[index].routes ??= []).push(this.#flow.routes[route]);
     const length = record.end - record.start;
     this.#routeRecords[route]++;
     this.#routeBytes[route] += length;
