@@ -52,7 +52,8 @@ export class WorkerProcess {
     this.#options = options;
     this.#child = fork(new URL('main.js', import.meta.url), [options.entry, options.appRoot, `${process.pid}`], {
       env: options.env,
-      execArgv: heapFlagsFor(options.env),
+      // From Node 21 on, a package that Google's client needs gives a warning about punycode, which no user can act on.
+      execArgv: [...heapFlagsFor(options.env), '--disable-warning=DEP0040'],
       serialization: 'advanced',
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
     });
