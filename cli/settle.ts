@@ -6,7 +6,7 @@ import type { Session } from './session.js';
 export type Awaited = (status: ProjectStatus) => Pick<ProjectStatus['deliveries'], 'open_units' | 'problems'>[];
 
 /** Waits until that work is done. Gives the last status, and the reason if it stopped waiting sooner. */
-export async function settle(
+export async function awaitSettled(
   session: Session,
   began: string | undefined,
   awaited: Awaited,

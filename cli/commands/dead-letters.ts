@@ -8,7 +8,7 @@ import type { LetterView } from '../../shared/pipeline/letter-view.js';
 import { placeOfLetter } from '../letters.js';
 import { counted, EXIT, formatNumber, formatTime, note, plain, report } from '../output.js';
 import { messageOption, stateOptions, withSession, type Session, type StateFlags } from '../session.js';
-import { settle } from '../settle.js';
+import { awaitSettled } from '../settle.js';
 
 const SHOWN_CHARACTERS = 200;
 
@@ -128,7 +128,7 @@ async function replay(session: Session, ids: string[], flags: Flags & { as?: str
     busy += reply.busy;
     for (const each of reply.gone ?? []) gone.add(describeGone(each));
   }
-  const { status, stuck } = await settle(session, time, ({ pipelines, deliveries }) => [
+  const { status, stuck } = await awaitSettled(session, time, ({ pipelines, deliveries }) => [
     deliveries,
     ...pipelines.filter(({ id, state }) => (flags.pipeline ?? id) === id && state !== 'paused'),
   ]);

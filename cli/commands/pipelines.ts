@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { BlobsieveError } from '../../shared/base/errors.js';
 import { report } from '../output.js';
 import { messageOption, stateOptions, withSession, type StateFlags } from '../session.js';
-import { settle } from '../settle.js';
+import { awaitSettled } from '../settle.js';
 
 const ACTIONS = {
   sync: ['Have a running app sweep the source now.', 'will be swept'],
@@ -32,7 +32,7 @@ export function define(command: Command): void {
     .action((id: string, flags: StateFlags) =>
       withSession(flags, { triggers: 'work', readOnly: true }, async (session) => {
         const { units, time } = await session.call('POST pipelines/{id}/end', { id });
-        const { stuck } = await settle(session, time, ({ pipelines }) => pipelines.filter((it) => it.id === id));
+        const { stuck } = await awaitSettled(session, time, ({ pipelines }) => pipelines.filter((it) => it.id === id));
         if (stuck) throw new BlobsieveError('blocked', `The work of pipeline ${id} could not be ended. ${stuck}`);
         report(flags, { units }, () => `Pipeline ${id} has ended. See "blobsieve dead-letters list --pipeline ${id}".`);
       }),

@@ -8,7 +8,7 @@ import { PipelineRun, type PipelineResult } from '../pipeline-run.js';
 import { startProgress } from '../progress.js';
 import { describeRunProgress, describeRun, summarize } from '../run-summary.js';
 import { stateOptions, withSession, type Session, type StateFlags } from '../session.js';
-import { settle } from '../settle.js';
+import { awaitSettled } from '../settle.js';
 
 interface Flags extends StateFlags, ChangeFlags {
   pipeline?: string;
@@ -63,7 +63,7 @@ async function run(session: Session, flags: Flags, file: ConfigFile, ids: string
     if (file.config.alerts.length > 0) {
       // No timer runs under this command, so it asks for the rules on health to be evaluated.
       await session.call('POST alerts/evaluate');
-      alerts = (await settle(session, time, (status) => [status.deliveries])).stuck;
+      alerts = (await awaitSettled(session, time, (status) => [status.deliveries])).stuck;
     }
   } catch (error) {
     if (session.signal.aborted)

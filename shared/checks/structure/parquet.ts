@@ -1,6 +1,6 @@
 import { ZeroPageSearch } from '../zeros.js';
 import { broken, cutShort, requireCrc, Unfollowable, type Coverage, type Input } from './input.js';
-import { listIn, numberIn, readStruct, structIn, ThriftError, type Shape, type Struct } from './thrift.js';
+import { listIn, numberIn, readStruct, structIn, ThriftError, type Shape, type ThriftStruct } from './thrift.js';
 
 export const PARQUET_SIGNATURE = Buffer.from('PAR1');
 const ENCRYPTED_SIGNATURE = Buffer.from('PARE');
@@ -38,7 +38,7 @@ interface Progress {
   clean: boolean;
 }
 
-function columnsOf(footer: Struct, footerStart: number): Column[] {
+function columnsOf(footer: ThriftStruct, footerStart: number): Column[] {
   const groups = listIn(footer, FILE.rowGroups);
   if (!groups || !footer[FILE.schema] || numberIn(footer, FILE.rows) === undefined) {
     throw broken(footerStart, 'a footer with a schema and row groups', 'one without');
@@ -59,7 +59,7 @@ function columnsOf(footer: Struct, footerStart: number): Column[] {
   return columns.sort((a, b) => a.start - b.start);
 }
 
-async function pageHeader(input: Input): Promise<Struct> {
+async function pageHeader(input: Input): Promise<ThriftStruct> {
   for (let least = 256; ; least *= 16) {
     const bytes = await input.look(least);
     try {
@@ -118,7 +118,7 @@ export async function checkParquet(input: Input): Promise<Coverage> {
   if (length > LARGEST_FOOTER) throw new Unfollowable('has a footer that is too large to follow');
 
   const bytes = length + 8 <= tail.length ? tail.subarray(-length - 8, -8) : await input.fetch(footerStart, length);
-  let footer: { struct: Struct; length: number };
+  let footer: { struct: ThriftStruct; length: number };
   try {
     footer = readStruct(bytes, FOOTER_SHAPE);
   } catch (error) {

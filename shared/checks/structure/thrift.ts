@@ -6,8 +6,8 @@ export interface Shape {
   [field: number]: Shape | true;
 }
 
-export interface Struct {
-  [field: number]: number | true | Struct | Struct[] | undefined;
+export interface ThriftStruct {
+  [field: number]: number | true | ThriftStruct | ThriftStruct[] | undefined;
 }
 
 export class ThriftError extends Error {
@@ -24,7 +24,7 @@ const TYPE = { true: 1, false: 2, byte: 3, i16: 4, i32: 5, i64: 6, double: 7, bi
 const NESTED = { list: 9, set: 10, map: 11, struct: 12, uuid: 13 } as const;
 const DEEPEST = 32;
 
-export function readStruct(bytes: Buffer, wanted: Shape): { struct: Struct; length: number } {
+export function readStruct(bytes: Buffer, wanted: Shape): { struct: ThriftStruct; length: number } {
   let at = 0;
 
   function pass(length: number): true {
@@ -49,15 +49,15 @@ export function readStruct(bytes: Buffer, wanted: Shape): { struct: Struct; leng
   }
 
   /** In a collection, a boolean takes a byte of its own. */
-  const element = (type: number, shape: Shape | undefined, depth: number): Struct[number] =>
+  const element = (type: number, shape: Shape | undefined, depth: number): ThriftStruct[number] =>
     value(type === TYPE.true || type === TYPE.false ? TYPE.byte : type, shape, depth);
 
-  function list(shape: Shape | undefined, depth: number): Struct[] {
+  function list(shape: Shape | undefined, depth: number): ThriftStruct[] {
     const header = byte();
-    const items: Struct[] = [];
+    const items: ThriftStruct[] = [];
     for (let left = header >> 4 === 15 ? varint() : header >> 4; left > 0; left--) {
       const item = element(header & 15, shape, depth);
-      if (shape && (header & 15) === NESTED.struct) items.push(item as Struct);
+      if (shape && (header & 15) === NESTED.struct) items.push(item as ThriftStruct);
     }
     return items;
   }
@@ -71,8 +71,8 @@ export function readStruct(bytes: Buffer, wanted: Shape): { struct: Struct; leng
     return true;
   }
 
-  function struct(shape: Shape | undefined, depth: number): Struct {
-    const fields: Struct = {};
+  function struct(shape: Shape | undefined, depth: number): ThriftStruct {
+    const fields: ThriftStruct = {};
     for (let id = 0, header = byte(); header !== 0; header = byte()) {
       id = header >> 4 === 0 ? integer() : id + (header >> 4);
       const kept = shape?.[id];
@@ -82,7 +82,7 @@ export function readStruct(bytes: Buffer, wanted: Shape): { struct: Struct; leng
     return fields;
   }
 
-  function value(type: number, shape: Shape | undefined, depth: number): Struct[number] {
+  function value(type: number, shape: Shape | undefined, depth: number): ThriftStruct[number] {
     if (depth > DEEPEST) throw new ThriftError(false);
     if (type === TYPE.true || type === TYPE.false) return true;
     if (type === TYPE.byte) return pass(1);
@@ -99,11 +99,11 @@ export function readStruct(bytes: Buffer, wanted: Shape): { struct: Struct; leng
   return { struct: struct(wanted, 0), length: at };
 }
 
-export const numberIn = (struct: Struct | undefined, id: number): number | undefined =>
+export const numberIn = (struct: ThriftStruct | undefined, id: number): number | undefined =>
   typeof struct?.[id] === 'number' ? struct[id] : undefined;
 
-export const structIn = (struct: Struct, id: number): Struct | undefined =>
+export const structIn = (struct: ThriftStruct, id: number): ThriftStruct | undefined =>
   typeof struct[id] === 'object' && !Array.isArray(struct[id]) ? struct[id] : undefined;
 
-export const listIn = (struct: Struct, id: number): Struct[] | undefined =>
+export const listIn = (struct: ThriftStruct, id: number): ThriftStruct[] | undefined =>
   Array.isArray(struct[id]) ? struct[id] : undefined;

@@ -14,7 +14,7 @@ export interface ReplayRequest {
   as?: string;
 }
 
-export const sinkIn = (node: string): string | undefined => /^sink:(.+)/s.exec(node)?.[1];
+const sinkIn = (node: string): string | undefined => /^sink:(.+)/s.exec(node)?.[1];
 const routeIn = (node: string): string | undefined => /^route:(.+)/s.exec(node)?.[1];
 
 /** Whose a letter is. */
