@@ -222,3 +222,15 @@ test('a long line of one piece is read in linear time', async () => {
     expect(out.length + reasons.filter((reason) => reason.includes('cannot be read as')).length).toBe(lines.length);
   }
 });
+
+test.each([
+  ['csv', (count) => ','.repeat(count - 1)],
+  ['kv', (count) => Array.from({ length: count }, (_, n) => `${n}=`).join(' ')],
+  ['cef', (count) => `CEF:0|||||||${'a=1 '.repeat(count)}`],
+  ['leef', (count) => `LEEF:1.0|||||${'a=1\t'.repeat(count)}`],
+  ['syslog', (count) => `<1>1 - - - - - [a${' b="c"'.repeat(count - 1)}]`],
+  ['json', (count) => JSON.stringify({ ...Array(count).fill(0) })],
+])('%s may have 65,536 fields, and no more', async (as, textOf) => {
+  const { out, reasons } = await through([{ parse: { as } }], [line(textOf(65_536)), line(textOf(65_537))]);
+  expect([out.length, reasons]).toEqual([1, [expect.stringContaining('more than 65,536 fields')]]);
+});

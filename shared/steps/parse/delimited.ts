@@ -1,6 +1,7 @@
 // Reads key=value pairs, and one row of CSV.
 import type { ValueMap } from '../../formats/record.js';
 import { StepError } from '../step.js';
+import { requireRoomForField } from './limits.js';
 
 const UNCLOSED = 'a quote is not closed';
 const ESCAPES: Record<string, string | undefined> = { n: '\n', r: '\r', t: '\t', '\\': '\\', '"': '"', "'": "'" };
@@ -45,6 +46,7 @@ export function parsePairs(text: string, delimiter?: string): ValueMap {
       // In "a=1, b=2" the comma belongs to neither pair.
       if (!delimiter && at < text.length && /[,;]/.test(text[at - 1])) value = value.slice(0, -1);
     }
+    requireRoomForField(fields.size);
     if (key !== '') fields.set(key, value);
   }
   if (fields.size === 0) throw new StepError('it has no key=value pair');
@@ -56,6 +58,7 @@ export function parseRow(line: string, columns: readonly string[] = [], delimite
   const text = line.replace(/\r?\n$/, '');
   const fields: ValueMap = new Map();
   for (let at = 0, column = 0; at <= text.length; column++) {
+    requireRoomForField(column);
     let cell = '';
     if (text[at] === '"') {
       for (let more = true; more; more = text[at] === '"') {

@@ -10,6 +10,7 @@ import { StepError, type Step } from '../step.js';
 import { parseAccessLog } from './access-log.js';
 import { parsePairs, parseRow } from './delimited.js';
 import type { ParseSettings } from './kind.js';
+import { requireRoomForField } from './limits.js';
 import { parseCef, parseLeef } from './security-events.js';
 import { parseSyslog } from './syslog.js';
 
@@ -56,6 +57,7 @@ function membersIn(parsed: ValueMap | Buffer): Map<string, [key: string, value: 
     for (const [key, value] of parsed) members.set(key, [JSON.stringify(key), stringifyValue(value)]);
   else {
     for (const { key, keyStart, start, end } of membersOf(parsed, 0)) {
+      requireRoomForField(members.size);
       members.set(key, [
         parsed.toString('utf8', keyStart, valueEnd(parsed, keyStart)),
         parsed.toString('utf8', start, end),

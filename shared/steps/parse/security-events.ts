@@ -4,6 +4,7 @@ import { timeFormatProblem } from '../../base/time/reader.js';
 import { readTimeValue, TimeRules } from '../../formats/event-time.js';
 import type { Origin, ValueMap } from '../../formats/record.js';
 import { StepError } from '../step.js';
+import { requireRoomForField } from './limits.js';
 import { syslogFields } from './syslog.js';
 
 const CEF_HEADER = [
@@ -56,7 +57,7 @@ const unescaped = (value: string): string =>
 
 /** A value may hold spaces, and ends at the one before the next key. */
 function spacedPairs(text: string): [string, string][] {
-  const keys = [...text.matchAll(/(?:^| )([\w.[\]-]+)=/g)];
+  const keys = Array.from(text.matchAll(/(?:^| )([\w.[\]-]+)=/g), (key, count) => (requireRoomForField(count), key));
   return keys.map((key, index) => {
     const value = text.slice(key.index + key[0].length, keys.at(index + 1)?.index);
     return [key[1], unescaped(index + 1 < keys.length ? value : value.trimEnd())];
@@ -112,6 +113,7 @@ function delimitedPairs(text: string, delimiter: string): [string, string][] {
       at += text[at] === '\\' && text[at + 1] === delimiter && delimiter !== '\t' ? 2 : 1;
     const pair = text.slice(start, at).replaceAll(`\\${delimiter}`, () => delimiter);
     const sign = pair.indexOf('=');
+    if (sign > 0) requireRoomForField(pairs.length);
     if (sign > 0) pairs.push([pair.slice(0, sign).trim(), pair.slice(sign + 1).replaceAll('\\=', '=')]);
     else if (pairs.length > 0 && pair !== '') pairs[pairs.length - 1][1] += delimiter + pair;
   }

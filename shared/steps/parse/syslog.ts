@@ -4,6 +4,7 @@ import { readTimeAt } from '../../formats/event-time.js';
 import type { Origin, Value, ValueMap } from '../../formats/record.js';
 import { StepError } from '../step.js';
 import { closingQuote } from './delimited.js';
+import { requireRoomForField } from './limits.js';
 
 const SEVERITIES = ['emerg', 'alert', 'crit', 'err', 'warning', 'notice', 'info', 'debug'];
 const FACILITIES = [
@@ -35,11 +36,14 @@ function addParameter(parameters: ValueMap, name: string, value: string): void {
 /** Gives the position after the structured data. */
 function readElements(text: string, at: number, fields: ValueMap): number {
   const elements = new Map<string, ValueMap>();
+  let count = 0;
   for (let element; (element = matchAt(ELEMENT, text, at)); at++) {
+    requireRoomForField(count++);
     const parameters = elements.get(element[1]) ?? new Map<string, Value>();
     elements.set(element[1], parameters);
     at += element[0].length;
     for (let parameter; (parameter = matchAt(PARAMETER, text, at)); at++) {
+      requireRoomForField(count++);
       const quote = at + parameter[0].length;
       at = closingQuote(text, quote);
       addParameter(parameters, parameter[1], text.slice(quote + 1, at).replace(/\\(["\\\]])/g, '$1'));
