@@ -11,20 +11,39 @@ function reach(path: readonly PathPart[]): readonly PathPart[] {
   return vague < 0 ? path : path.slice(0, vague);
 }
 
-function dependsOn({ targets, reads = [] }: FieldEdit, earlier: FieldEdit): boolean {
-  const changed = earlier.targets.map(({ path }) => reach(path));
-  return [...targets.map(({ path }) => path), ...reads]
-    .map(reach)
-    .some((path) => changed.some((other) => isWithin(path, other) || isWithin(other, path)));
+/** The paths that a run of edits changes, as a tree. Comparing every two would take seconds for the longest transforms. */
+class ChangedPaths {
+  readonly #below = new Map<PathPart, ChangedPaths>();
+  #ends = false;
+
+  add(path: readonly PathPart[], depth = 0): void {
+    if (depth === path.length) return void (this.#ends = true);
+    const next = this.#below.get(path[depth]) ?? new ChangedPaths();
+    this.#below.set(path[depth], next);
+    next.add(path, depth + 1);
+  }
+
+  /** Whether `path` lies within one of them, or one of them within it. */
+  overlaps(path: readonly PathPart[], depth = 0): boolean {
+    if (this.#ends) return true;
+    if (depth === path.length) return this.#below.size > 0;
+    return this.#below.get(path[depth])?.overlaps(path, depth + 1) ?? false;
+  }
 }
 
 /** Splits edits, in order, into as few runs as keeps each free of overlaps. */
 export function independentRuns(edits: readonly FieldEdit[]): FieldEdit[][] {
   const runs: FieldEdit[][] = [];
+  let changed = new ChangedPaths();
   for (const edit of edits) {
-    const run = runs.at(-1);
-    if (run && !run.some((earlier) => dependsOn(edit, earlier))) run.push(edit);
-    else runs.push([edit]);
+    const targets = edit.targets.map(({ path }) => reach(path));
+    const touched = [...targets, ...(edit.reads ?? []).map(reach)];
+    if (runs.length === 0 || touched.some((path) => changed.overlaps(path))) {
+      runs.push([]);
+      changed = new ChangedPaths();
+    }
+    runs[runs.length - 1].push(edit);
+    for (const path of targets) changed.add(path);
   }
   return runs;
 }
