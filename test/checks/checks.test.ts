@@ -4,8 +4,10 @@ import { join } from 'node:path';
 import { crc32, gunzipSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { inspect } from '../../shared/checks/inspection.js';
 import { CHECKS } from '../../shared/checks/settings.js';
 import { formatOf } from '../../shared/checks/structure/formats.js';
+import { bytesSource } from '../../shared/formats/chunks.js';
 import { runs } from '../support/fuzz.js';
 import { md5 } from '../scan/setup.js';
 import { seededBytes } from '../support/random.js';
@@ -147,6 +149,19 @@ test('a zip that is too large to hold is followed entry by entry, across restart
   });
   bytes[4 * MIB] ^= 1;
   expect(await detailOf('a.zip', bytes, { breakEvery: 20 })).toMatch(/CRC-32 .* for entry 3 of 3/);
+});
+
+test('a zip with a large directory waits for a turn, as a decoder does', async () => {
+  const turnsFor = async (bytes) => {
+    let turns = 0;
+    const inTurn = (task) => (turns++, task());
+    const object = { name: 'a.zip', size: bytes.length };
+    const { verifiedBy } = await (await inspect(object, bytesSource(bytes), settingsWith(), { inTurn })).run();
+    return [verifiedBy, turns];
+  };
+  const named = (length) => zip(Array(10).fill({ content: Buffer.from('a'), name: 'n'.repeat(length) }));
+  expect(await turnsFor(named(10))).toEqual([['zip_checksums'], 0]);
+  expect(await turnsFor(named(60_000))).toEqual([['zip_checksums'], 1]);
 });
 
 test.each([

@@ -49,8 +49,8 @@ function uint(bytes, value, order = 'LE') {
 
 export function zip(entries) {
   const [files, directory] = [[], []];
-  for (const [index, { content, stored }] of entries.entries()) {
-    const [name, data] = [Buffer.from(`${index}.txt`), stored ? content : deflateRawSync(content)];
+  for (const [index, { content, stored, name: path = `${index}.txt` }] of entries.entries()) {
+    const [name, data] = [Buffer.from(path), stored ? content : deflateRawSync(content)];
     const sizes = [crc32(content), data.length, content.length].map((value) => uint(4, value));
     const common = [uint(4, 20), uint(2, stored ? 0 : 8), uint(4, 0), ...sizes, uint(4, name.length)];
     const offset = uint(4, Buffer.concat(files).length);

@@ -301,6 +301,13 @@ test('the summary stands alone, keeps names as text, and gives the SHA-256 of th
   for (const text of [...shown, 'is cut short', 'plain.bin', 'stored_md5 json_parsed']) expect(page).toContain(text);
   expect(page).toContain('&#60;img src=x onerror=alert(1)&#62;\\u202e&#38;.json');
   expect(page).not.toMatch(/<(img|script|link)|sig=|not whole/);
+  // The rows of 0.1.0 do not say what verified them.
+  const { page: pageOf } = Results.prototype;
+  vi.spyOn(Results.prototype, 'page').mockImplementation(async function (...args) {
+    const { items, next } = await pageOf.apply(this, args);
+    return { items: items.map((result) => ({ ...result, verified_by: undefined })), next };
+  });
+  expect(await scan.text('format=html')).toMatch(/3 objects: 1 ok, .* Scan again to verify them/);
   await new Results(scan.app.ops, await new Runs(scan.app.ops).current(scan.project, 's')).log.removeSome();
   expect(await scan.text('format=html')).toContain('The rows of 3 objects are missing');
 });

@@ -38,13 +38,16 @@ async function header(input: Input): Promise<void> {
   }
 }
 
-async function member(input: Input, each?: (bytes: Buffer) => void): Promise<void> {
+/** `likely` is how many bytes its data probably take. Gives how many they took. */
+async function member(input: Input, each?: (bytes: Buffer) => void, likely?: number): Promise<number> {
   await header(input);
-  const { crc, length } = await skipDeflated(input, 'a gzip member', { each });
+  const start = input.offset;
+  const { crc, length } = await skipDeflated(input, 'a gzip member', { each, likely });
   const end = input.offset;
   const trailer = await input.take(8, 'the CRC-32 and length that end a gzip member');
   requireCrc(end, 'the inflated data', trailer.readUInt32LE(0), crc);
   requireLength(end + 4, 'the inflated data', trailer.readUInt32LE(4), length % 2 ** 32);
+  return end - start;
 }
 
 /** Tape and block writers pad a file with zeros, which gzip itself accepts. */
@@ -63,11 +66,12 @@ export async function checkGzip(input: Input, each?: (bytes: Buffer) => void): P
     await input.signature(GZIP_SIGNATURE);
     await member(input, each);
   }
-  for (;;) {
+  // Some writers make a member of each record, and a small one is inflated much faster when it is expected.
+  for (let likely: number | undefined; ;) {
     if (!each) input.mark();
     if (!(await input.look(2)).subarray(0, 2).equals(GZIP_SIGNATURE)) break;
     input.advance(2);
-    await member(input, each);
+    likely = await member(input, each, likely);
   }
   const padded = input.left >= SMALLEST_MEMBER;
   await padding(input);

@@ -87,8 +87,8 @@ export class Input {
   readonly resumed: unknown;
   /** The name of the format, once it is known. Marks keep it. */
   format: string | undefined;
-  readonly inTurn: InTurn;
   readonly #supply: Supply;
+  #hasTurn = false;
   #whole: Buffer | undefined;
   #offset: number;
   #held: Buffer = NOTHING;
@@ -97,7 +97,6 @@ export class Input {
     this.size = size;
     this.resumed = start.state;
     this.format = start.format;
-    this.inTurn = supply.inTurn;
     this.#offset = start.offset;
     this.#supply = supply;
   }
@@ -108,6 +107,17 @@ export class Input {
 
   get left(): number {
     return this.size - this.#offset;
+  }
+
+  /** As `InTurn`. A task within another has its turn already, and to wait for a second could take for ever. */
+  async inTurn<Result>(task: () => Promise<Result>): Promise<Result> {
+    if (this.#hasTurn) return task();
+    this.#hasTurn = true;
+    try {
+      return await this.#supply.inTurn(task);
+    } finally {
+      this.#hasTurn = false;
+    }
   }
 
   /** The bytes ahead, without moving on: at least `least` of them, unless the object ends first. */

@@ -27,6 +27,8 @@ import {
 
 export const ZIP_SIGNATURE = Buffer.from('PK\x03\x04', 'latin1');
 const LARGEST_DIRECTORY = 16 * 2 ** 20;
+/** A directory takes some ten times its size once it is parsed, so a larger one is held only when few others are. */
+const SMALL_DIRECTORY = 2 ** 19;
 const LONGEST_DESCRIPTOR = 24;
 const CODECS = new Map<number, CodecName>((['bzip2', 'zstd', 'xz'] as const).map((name) => [ZIP_METHODS[name], name]));
 const OUTSIDE = 'has bytes outside its entries, which no checksum covers';
@@ -121,9 +123,14 @@ async function checkEntry(input: Input, entry: ZipEntry, what: string, limit: nu
 
 /** Goes by the central directory, as unzip does, and holds each entry's own header against it. */
 export async function checkZip(input: Input): Promise<Coverage> {
-  const tailStart = Math.max(0, input.size - ZIP_TAIL);
-  const tail = await input.fetch(tailStart, ZIP_TAIL);
+  const tail = await input.fetch(Math.max(0, input.size - ZIP_TAIL), ZIP_TAIL);
   const directory = await findDirectory(input, tail);
+  const check = (): Promise<Coverage> => checkEntries(input, directory, tail);
+  return directory.length > SMALL_DIRECTORY ? input.inTurn(check) : check();
+}
+
+async function checkEntries(input: Input, directory: ZipDirectory, tail: Buffer): Promise<Coverage> {
+  const tailStart = input.size - tail.length;
   const { start, length, count } = directory;
   const entries = parseZipDirectory(await input.fetch(start, length), directory);
   if (!entries) throw broken(start, `${count} entries in the central directory`, 'another number');
