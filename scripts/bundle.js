@@ -14,7 +14,7 @@ const PROGRAMS = ['cli', 'functions', 'local/azurite'];
  * required from node_modules when they are used.
  */
 const JOINED =
-  /^(@azure\/(functions|data-tables|storage-blob|storage-queue)|durable-functions|azurite|commander|yaml|zod|hyparquet(-\w+)?|hysnappy)(\/|$)/;
+  /^(@azure\/(functions|data-tables|storage-blob|storage-queue)|durable-functions|azurite|commander|yaml|zod|hyparquet(-\w+)?)(\/|$)/;
 
 /** The Functions worker supplies the first. The others are optional, and looked for in a `try`. */
 const SUPPLIED = /^(@azure\/functions-core|supports-color)$/;

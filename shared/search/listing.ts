@@ -1,7 +1,7 @@
 // Lists a target in pages that can be resumed, leaves out the files of other times, and finds each file's index.
 import { mapConcurrently } from '../base/concurrency.js';
 import { StoreError } from '../base/faults.js';
-import { folderOf, PERIOD_MS } from '../sinks/object/names.js';
+import { folderOf, isIndexName, PERIOD_MS } from '../sinks/object/names.js';
 import { storePrefix } from '../stores/prefix.js';
 import type { ObjectInfo, ObjectStore } from '../stores/store.js';
 import type { Query } from './query.js';
@@ -96,7 +96,12 @@ export class Listing {
     if (container === undefined) return { candidates: [], skipped: 0 };
     const { prefix = 0 } = position;
     const store = this.#target.store(container);
-    const { objects, token } = await store.list({ prefix: this.#prefixes[prefix], token: position.token, limit });
+    const { objects, token } = await store.list({
+      prefix: this.#prefixes[prefix],
+      token: position.token,
+      limit,
+      unwanted: isIndexName,
+    });
     const earlier = this.#prefixes.slice(0, prefix);
     const found: CandidatePage = { candidates: [], skipped: 0 };
     const indexed = new Map<string, SearchedObject>();

@@ -41,6 +41,8 @@ export const isLocalFile = ({ type }: Pick<ObjectInfo, 'type'>): boolean => type
 export const PAGE_SIZE = 5000;
 
 export interface ListRequest {
+  /** Names that the caller has no use for. A store that pays for each object's facts may leave those out. */
+  unwanted?: (name: string) => boolean;
   /** A plain prefix of names, which need not end at a folder. */
   prefix: string;
   /** List one level only, and give the folders below it. */

@@ -17,7 +17,10 @@ const USUAL_BYTES = 2 ** 18;
 const MOST_ADDED = 24;
 const LONGEST_ESCAPE = 6;
 
-const scratch = new Scratch<{ write: (stepsEnd: number, count: number, ends: number, to: number) => void }>(BINARY);
+const scratch = new Scratch<{
+  write: (stepsEnd: number, count: number, ends: number, first: number) => void;
+  join: (count: number, ends: number, first: number) => void;
+}>(BINARY);
 
 /** Rows as JSON, each followed by a line feed. They are valid only until their reader waits for anything. */
 export class Lines {
@@ -27,10 +30,10 @@ export class Lines {
     readonly ends: Int32Array,
   ) {}
 
-  /** The CRC-32 of the first rows without their line feeds. It leaves `bytes` of no more use. */
+  /** The CRC-32 of the first rows, at least one, without their line feeds. It leaves `bytes` of no more use. */
   crc32(before: number, rows = this.ends.length): number {
     const { bytes, ends } = this;
-    for (let row = 1; row < rows; row++) bytes.copyWithin(ends[row - 1] + 1 - row, ends[row - 1] + 1, ends[row]);
+    scratch.functions.join(rows, ends.byteOffset, bytes.byteOffset);
     return crc32(bytes.subarray(0, ends[rows - 1] + 1 - rows), before);
   }
 }

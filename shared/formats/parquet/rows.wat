@@ -137,4 +137,15 @@
       (i32.store (i32.add (local.get $ends) (i32.shl (local.get $row) (i32.const 2))) (i32.sub (local.get $to) (local.get $first)))
       (i32.store8 (local.get $to) (i32.const 0x0a))
       (local.set $to (i32.add (local.get $to) (i32.const 1)))
-      (br_if $rows (i32.lt_u (local.tee $row (i32.add (local.get $row) (i32.const 1))) (local.get $count))))))
+      (br_if $rows (i32.lt_u (local.tee $row (i32.add (local.get $row) (i32.const 1))) (local.get $count)))))
+
+  ;; Moves the first $count lines that $write has written together, without their line feeds.
+  (func (export "join") (param $count i32) (param $ends i32) (param $first i32) (local $start i32) (local $to i32) (local $length i32)
+    (local.set $to (local.get $first))
+    (loop $rows
+      (local.set $length (i32.sub (i32.load (local.get $ends)) (local.get $start)))
+      (memory.copy (local.get $to) (i32.add (local.get $first) (local.get $start)) (local.get $length))
+      (local.set $to (i32.add (local.get $to) (local.get $length)))
+      (local.set $start (i32.add (i32.load (local.get $ends)) (i32.const 1)))
+      (local.set $ends (i32.add (local.get $ends) (i32.const 4)))
+      (br_if $rows (local.tee $count (i32.sub (local.get $count) (i32.const 1)))))))

@@ -62,7 +62,7 @@ export class FolderListing {
 
   /** With `report`, a folder or name that may not be looked at is passed over. */
   page(
-    { prefix, folders = false, token, limit = PAGE_SIZE }: ListRequest,
+    { prefix, folders = false, token, limit = PAGE_SIZE, unwanted }: ListRequest,
     report?: (name: string, fault: Error) => void,
   ): ListPage {
     const listing = token?.slice(0, token.indexOf(':')) ?? randomBytes(6).toString('hex');
@@ -93,6 +93,7 @@ export class FolderListing {
         } else if (name > after) {
           if (room-- === 0) return true;
           last = name;
+          if (unwanted?.(name)) continue;
           const object = key.endsWith('/')
             ? void page.folders.push(name)
             : unlessDenied(name, () => fileAt(this.#root, name));
