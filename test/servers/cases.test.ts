@@ -9,8 +9,8 @@ import { createWorkspace } from '../support/cli.js';
 import { fuzzMs } from '../support/fuzz.js';
 
 const HOUR = 3_600_000;
-/** Unless there is time for every byte. */
-const CUTS = 6;
+/** Given the time, that is every byte of all cases but one, which is 4 KiB of zeros. */
+const MOST_CUTS = fuzzMs ? 800 : 6;
 const WITH_RECORDS = CASES.filter(({ records }) => records);
 const parsedLines = (text) => text.split('\n').flatMap((line) => (line ? [JSON.parse(line)] : []));
 
@@ -69,7 +69,7 @@ describe('the pipeline', () => {
         transform,
       });
       const copies = cases.flatMap(({ name, input, bytes, records }) => {
-        const count = fuzzMs ? bytes.length - 1 : CUTS;
+        const count = Math.min(bytes.length - 1, MOST_CUTS);
         const cuts = Array.from({ length: count }, (_, n) => 1 + Math.round((n * (bytes.length - 2)) / (count - 1)));
         return cuts.map((cut) => ({ object: `${name}/${cut}/${input}`, cut, bytes, records }));
       });
