@@ -40,7 +40,11 @@ export function lostOutputIn({ content }: DeadLetter): LostOutput {
 }
 
 /** The letter, for only some of its ordinals. */
-export function narrowed(letter: DeadLetter, ordinals: readonly number[], extra: readonly number[]): DeadLetter {
+export function letterForOrdinals(
+  letter: DeadLetter,
+  ordinals: readonly number[],
+  extra: readonly number[],
+): DeadLetter {
   const lost = { ...lostOutputIn(letter), ordinals: encodeOrdinals(ordinals), extra: encodeOrdinals(extra) };
   return { ...letter, content: Buffer.from(JSON.stringify(lost)) };
 }

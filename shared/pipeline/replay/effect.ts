@@ -8,7 +8,7 @@ import { changeHistories } from '../../ledger/row-history.js';
 import { Rows } from '../../ledger/rows.js';
 import type { AppliedCommit, AppliedDelivery, Counts, MissingOutput, RecordFates } from '../../ledger/unit.js';
 import { apart, fateCounts, prefixed, REVISED } from '../counts.js';
-import { lostOutputIn, narrowed } from '../lost-output.js';
+import { lostOutputIn, letterForOrdinals } from '../lost-output.js';
 import type { PipelineServices } from '../services.js';
 
 const REPLAYS_KEPT = 20;
@@ -146,7 +146,7 @@ export async function lettersBehind(
     if (read.length !== count) return [again];
     const extra = own.filter((index) => lettered.has(first + index));
     return [
-      narrowed(
+      letterForOrdinals(
         again,
         own.map((index) => read[index]),
         extra.map((index) => read[index]),
