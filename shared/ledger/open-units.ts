@@ -42,6 +42,8 @@ export async function enqueueAgain(
   // The message goes first: a turn that no message carries would strand the unit until the next sweep.
   const turn = head.turn + 1;
   await sendMessage(ops, head.queue, { job, unit: id, turn, takeOver, wakes }, delayMs);
+  // A closed unit is only waiting to be deleted, and a write would make that deletion's condition fail.
+  if (head.closed) return;
   // A worker that has the unit in hand moves it to that turn as it leaves, and this message then ends its wait.
   if (wakes && head.worker) return;
   const dueAt = head.worker ? head.dueAt : clock.now() + delayMs;

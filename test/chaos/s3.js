@@ -15,7 +15,10 @@ export async function startS3({ faults, shared }) {
   async function billedUploads() {
     const billed = [];
     for (const { Key, UploadId } of await uploadsIn(minio, bucket.bucket)) {
-      const { Parts = [] } = await minio.client.listParts({ Bucket: bucket.bucket, Key, UploadId });
+      // MinIO may still list an upload that has ended.
+      const { Parts = [] } = await minio.client
+        .listParts({ Bucket: bucket.bucket, Key, UploadId })
+        .catch((error) => (error.name === 'NoSuchUpload' ? {} : Promise.reject(error)));
       if (Parts.length > 0) billed.push(Key);
     }
     return billed;

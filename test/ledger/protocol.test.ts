@@ -2,6 +2,7 @@
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { pipelineJob } from '../../shared/ledger/jobs.js';
 import { prune } from '../../shared/ledger/upkeep.js';
+import { UnitRecord } from '../../shared/ledger/unit-record.js';
 import { UnitRun } from '../../shared/ledger/unit-run.js';
 import { handlePoison } from '../../shared/ledger/worker.js';
 import { TABLES } from '../../shared/ops/names.js';
@@ -162,6 +163,21 @@ describe('a message', () => {
     await harness.deliver(message);
     await harness.deliver(message, harness.app, true);
     await expectExactlyOnce(harness);
+  });
+
+  test('that recovery sends for a closed unit does not keep that unit from being deleted', async () => {
+    const harness = await prepare();
+    const { app, project } = harness;
+    await harness.sync('logs');
+    const [message] = await harness.messages();
+    const { remove } = UnitRecord.prototype;
+    vi.spyOn(UnitRecord.prototype, 'remove').mockImplementationOnce(async function () {
+      await app.units.recover({ project, all: true });
+      return remove.call(this);
+    });
+    await harness.deliver(message);
+    const { entities } = await app.ops.table(TABLES.units).page({ partition: `${project}~pipeline~logs`, prefix: 'u' });
+    expect(entities).toEqual([]);
   });
 
   test('that is lost is sent again when its unit has been idle', async () => {
