@@ -114,6 +114,7 @@ test('text is never taken for compressed data', async () => {
     expect(CODECS.find(({ matches }) => matches(Buffer.from(`log ${given}`, encoding)))).toBeUndefined();
   });
   fc.assert(property, runs(500));
+  expect((await read('é\x01xxxxxxxxxxxxxxxxx\x01\n', { header: false })).records).toHaveLength(1);
   for (const line of ['x^2 is four\n', 'HK office is up\n', 'Ça va\n'])
     expect((await read(line)).records).toHaveLength(1);
 });

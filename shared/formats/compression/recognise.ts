@@ -1,4 +1,5 @@
 // Recognises the compressions that have no signature, or too short a one, by whether their first bytes decode.
+import { isUtf8 } from 'node:buffer';
 import { constants, inflateSync } from 'node:zlib';
 import { looksLikeText } from '../encoding.js';
 import { MAX_COMPRESSED_BLOCK } from '../limits.js';
@@ -70,6 +71,8 @@ export function isRawSnappy(head: Buffer): boolean {
   const preamble = head.subarray(0, walked.firstLiteral);
   const rest = head.subarray(walked.firstLiteral);
   if (head[0] >= 0x80 && head[0] !== 0xef && /^\[?\{"/.test(rest.toString('latin1', 0, 3))) return true;
+  // A letter such as "é" before Hive's delimiter reads as a length.
+  if (head[0] >= 0x80 && isUtf8(preamble)) return false;
   return preamble.some((code) => code > 0 && code < 9) && looksLikeText(rest.subarray(0, 8));
 }
 
