@@ -1,24 +1,23 @@
 // What a search has done, as counters that can be added up across threads and commits, and as its summary.
 import { z } from 'zod';
 
-const SEARCH_COUNTERS = [
-  'matches',
-  'records_read',
-  'records_unreadable',
-  'records_undated',
-  'condition_errors',
-  'bytes_read',
-  'listed',
-  'read',
-  'failed',
-  'skipped_by_time',
-  'skipped_by_index',
+type SearchCounter =
+  | 'matches'
+  | 'records_read'
+  | 'records_unreadable'
+  | 'records_undated'
+  | 'condition_errors'
+  | 'bytes_read'
+  | 'listed'
+  | 'read'
+  | 'failed'
+  | 'skipped_by_time'
+  | 'skipped_by_index'
   /** The sizes of the objects that were not skipped for their time, and how much of that is behind us. */
-  'bytes_listed',
-  'bytes_done',
-] as const;
+  | 'bytes_listed'
+  | 'bytes_done';
 
-export type SearchTally = Partial<Record<(typeof SEARCH_COUNTERS)[number], number>>;
+export type SearchTally = Partial<Record<SearchCounter, number>>;
 
 export const MOST_PROBLEMS = 100;
 

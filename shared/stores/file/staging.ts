@@ -111,7 +111,10 @@ export async function removeFile(root: string, name: string): Promise<void> {
 export async function publishFile(root: string, name: string, durably: boolean): Promise<'published' | 'lost'> {
   const staging = stagingOf(root, name);
   try {
-    if (!entryAt(root, name)) await (durably ? rename : renameSync)(staging, join(root, name));
+    if (!entryAt(root, name)) {
+      if (durably) await rename(staging, join(root, name));
+      else renameSync(staging, join(root, name));
+    }
   } catch (error) {
     if (!entryAt(root, name)) {
       if (!isAbsent(error)) throw error;
