@@ -24,7 +24,8 @@ export interface Cursor {
 /**
  * Whether more bytes may come.
  * - `closed`: no. Whatever is unfinished at the end is a reject.
- * - `unsure`: a file that changed a moment ago. A JSON value cut off on the last line waits; all else is as `closed`.
+ * - `unsure`: a file that changed a moment ago. A JSON value cut off on the last line waits, and so does a row there
+ *   that is not whole. All else is as `closed`.
  * - `open`: an append blob in use. Anything unfinished waits, a text line or CSV row without its line break included.
  */
 export type Tail = 'closed' | 'unsure' | 'open';

@@ -120,6 +120,8 @@ describe('a file that changed a moment ago', () => {
     ['{"a":1}', '1', 'complete'],
     ['one\ntwo', '2', 'complete'],
     ['a,b\n1,2', '1', 'complete'],
+    ['a,b\n1,2\n3,4\n5,"six', '2', 'waiting'],
+    ['#Fields: date time s-ip\n2026-01-02 03:04:05 ::1\n2026-01-02 03', '1', 'waiting'],
   ])('holding %j gives %s and is %s', async (text, count, ending) => {
     const result = await read(text, { tail: 'unsure' });
     expect([...counts([result]), result.ending]).toEqual([count, ending]);
@@ -129,6 +131,13 @@ describe('a file that changed a moment ago', () => {
     const after = await read('src-ip ds', { tail: 'unsure' });
     const { records } = await read('src-ip dst-ip port\n10.0.0.1 10.0.0.2 80\n', { after, tail: 'unsure' });
     expect(records).toEqual(['{"src-ip":"10.0.0.1","dst-ip":"10.0.0.2","port":"80"}']);
+  });
+
+  test('gives a row that was cut within its quotes once the rest is there, and reports it if that never comes', async () => {
+    const [cut, options] = ['a,b,c\n1,"two', { format: 'csv' }];
+    const after = await read(cut, { ...options, tail: 'unsure' });
+    const grown = await read(`${cut}",3\n`, { ...options, after });
+    expect(counts([after, grown, await read(cut, { ...options, after, relation: 'same' })])).toEqual(['0', '1', '0!']);
   });
 
   test('has what waited reported once it is closed', async () => {

@@ -7,7 +7,6 @@ import {
   passUnended,
   rejectAt,
   tooLarge,
-  unendedAt,
   type Decoding,
   type DecodingEnd,
   type Steps,
@@ -22,6 +21,7 @@ import { skipPadding } from '../padding.js';
 import { unsupported } from '../unreadable.js';
 import { distinctNames, keysOf, writeCells } from './cells.js';
 import type { Dialect } from './dialect.js';
+import { takeLastRow } from './last-row.js';
 import { PlainRows } from './plain-rows.js';
 import { MISQUOTED, CsvRow, UNFINISHED } from './row.js';
 
@@ -82,11 +82,8 @@ class CsvDecoder {
       const idle = full || window.pending === 0;
       const end = idle ? UNFINISHED : this.#split(reach, final && reach === window.end);
       if (end >= 0 && end - window.at <= limit) {
+        if (end === window.end) return takeLastRow(this.decoding, this.state, () => this.#addRow(end));
         this.#addRow(end);
-        if (end === window.end) {
-          window.mark({ ...this.state, unended: unendedAt(window, end) });
-          return 'complete';
-        }
         window.at = end;
         continue;
       }
@@ -231,7 +228,7 @@ class CsvDecoder {
    * rows below it. False if its end has yet to arrive.
    */
   *#refuse(misquoted: boolean): Steps<boolean> {
-    const { window, batch, settings } = this.decoding;
+    const { window, batch, settings, tail } = this.decoding;
     const limit = settings.max_record_size;
     const reason = misquoted ? 'a quoted cell is not closed, or has text after its closing quote' : tooLarge(limit);
     let oversize: Reject | undefined;
@@ -251,7 +248,7 @@ class CsvDecoder {
       seen = at - window.at;
       if (seen > limit) oversize ??= rejectAt(window, seen, reason, limit);
       if (at < window.end || window.ended) {
-        if (at === window.end && this.decoding.tail === 'open') return false;
+        if (at === window.end && (tail === 'open' || (tail === 'unsure' && misquoted))) return false;
         batch.reject(oversize ?? rejectAt(window, seen, reason));
         window.at = at;
         return true;

@@ -5,7 +5,6 @@ import {
   passUnended,
   rejectAt,
   tooLarge,
-  unendedAt,
   type Decoding,
   type DecodingEnd,
   type Steps,
@@ -18,6 +17,7 @@ import { MAX_CSV_COLUMNS } from '../limits.js';
 import { skipPadding } from '../padding.js';
 import { unsupported } from '../unreadable.js';
 import { distinctNames, keysOf, writeCells } from './cells.js';
+import { takeLastRow } from './last-row.js';
 import { PlainRows } from './plain-rows.js';
 import { CsvRow } from './row.js';
 
@@ -108,9 +108,7 @@ class DirectivesDecoder {
       } else if (end > window.at && final) {
         // A last directive may be cut short, and says nothing of any row yet.
         if (window.bytes[window.at] === 0x23) return this.#stop('complete');
-        this.#addLine(end);
-        window.mark({ ...this.state, unended: unendedAt(window, end) });
-        return 'complete';
+        return takeLastRow(this.decoding, this.state, () => this.#addLine(end));
       } else if (end >= 0 && window.ended) return this.#stop(window.pending === 0 ? 'complete' : 'waiting');
       else {
         window.mark(this.state);
