@@ -4,6 +4,7 @@ import { mkdir, open, readdir, rename, rm, rmdir, stat, type FileHandle } from '
 import { basename, dirname, join, resolve } from 'node:path';
 import { lengthOf, sliceOf } from '../../base/chunks.js';
 import { BlobsieveError } from '../../base/errors.js';
+import { writeDirectly } from './direct-write.js';
 import { entryAt, failedWith, isAbsent, isPlainName, requireFolder } from './paths.js';
 
 const SUFFIX = '.staged';
@@ -59,8 +60,8 @@ export async function stageFile(root: string, name: string, chunks: readonly Uin
   const handle = await create(path);
   try {
     try {
-      for (let at = 0, size = lengthOf(chunks); at < size;)
-        at += (await handle.writev(sliceOf(chunks, at))).bytesWritten;
+      for (let at = await writeDirectly(path, chunks), size = lengthOf(chunks); at < size;)
+        at += (await handle.writev(sliceOf(chunks, at), at)).bytesWritten;
       await Promise.all([handle.datasync(), syncFolder(dirname(path))]);
     } finally {
       await handle.close();
