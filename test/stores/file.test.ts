@@ -24,12 +24,15 @@ describe('a folder', () => {
   beforeEach(async () => ({ root, store, put } = await makeBench()));
   const MIB = 2 ** 20;
 
-  it.each([2 * MIB - 1, 2 * MIB, 4 * MIB + 4097])('writes a file of %i bytes whole, past the page cache or not', async (size) => {
-    const bytes = Buffer.alloc(size, 'seven b');
-    const chunks = [bytes.subarray(0, 5), bytes.subarray(5, MIB + 3), bytes.subarray(MIB + 3)];
-    await store.publish(await store.stage('large', chunks, 'text/plain'));
-    expect(fs.readFileSync(join(root, 'large')).equals(bytes)).toBe(true);
-  });
+  it.each([2 * MIB - 1, 2 * MIB, 4 * MIB + 4097])(
+    'writes a file of %i bytes whole, past the page cache or not',
+    async (size) => {
+      const bytes = Buffer.alloc(size, 'seven b');
+      const chunks = [bytes.subarray(0, 5), bytes.subarray(5, MIB + 3), bytes.subarray(MIB + 3)];
+      await store.publish(await store.stage('large', chunks, 'text/plain'));
+      expect(fs.readFileSync(join(root, 'large')).equals(bytes)).toBe(true);
+    },
+  );
 
   it('has the identity that its settings foretell', () => {
     expect(store.identity).toBe(storeIdentity({ type: 'file', path: `${root}/` }));

@@ -1,7 +1,7 @@
 // Gzip members are taken apart here and only their deflate data goes to zlib. Its own gunzip drops the last output
 // before damage, and ignores without a word whatever follows a zero byte after a member.
-import { crc32 } from 'node:zlib';
 import type { ChunkReader } from '../chunks.js';
+import { quickCrc32 } from '../kernel/crc32.js';
 import { damaged } from '../unreadable.js';
 import { inflate, inflateAtOnce, SMALL_INPUT } from './deflate.js';
 
@@ -17,7 +17,7 @@ export async function* decompress(input: ChunkReader): AsyncGenerator<Uint8Array
     const ahead = await input.demand();
     const whole: Buffer | undefined = small || ahead.length <= SMALL_INPUT ? inflateAtOnce(input, ahead) : undefined;
     for await (const chunk of whole ? [whole] : inflate(input, 'the gzip data')) {
-      crc = crc32(chunk, crc);
+      crc = quickCrc32(chunk, crc);
       length += chunk.length;
       yield chunk;
     }

@@ -37,7 +37,7 @@ export async function writeDirectly(path: string, chunks: readonly Uint8Array[])
   let at = 0;
   try {
     handle = await open(path, constants.O_WRONLY | constants.O_DIRECT);
-    for (const end = size - (size % BLOCK_BYTES); at < end; ) {
+    for (const end = size - (size % BLOCK_BYTES); at < end;) {
       let length = 0;
       for (const chunk of sliceOf(chunks, at, Math.min(end, at + PIECE_BYTES))) {
         piece.set(chunk, length);
