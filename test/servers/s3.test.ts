@@ -21,6 +21,8 @@ describe.each([
     const settings = await server.createBucket();
     const { client, endpoint } = server;
     const Bucket = settings.bucket;
+    // MinIO lists the uploads of every bucket, and so those that earlier tests have left.
+    const earlier = new Set((await uploadsIn(server, Bucket)).map(({ UploadId }) => UploadId));
     return {
       ...{ settings, endpoint },
       open: (endpoint, timing) => openStore({ ...settings, endpoint }, timing),
@@ -31,7 +33,7 @@ describe.each([
       put: (Key, bytes, more) => client.putObject({ Bucket, Key, Body: Buffer.from(bytes), ...more }),
       remove: (Key) => client.deleteObject({ Bucket, Key }),
       contents: async () => (await objectsIn(server, Bucket)).map(([, bytes]) => bytes),
-      staged: async () => (await uploadsIn(server, Bucket)).length,
+      staged: async () => (await uploadsIn(server, Bucket)).filter(({ UploadId }) => !earlier.has(UploadId)).length,
     };
   }
 
