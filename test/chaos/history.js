@@ -22,8 +22,11 @@ export async function plantHistory(name, { random, faults, clock, azurite, servi
   const objects = new Map();
   for (let n = 0; n < OBJECTS; n++) {
     const lines = records(recordCount(random, n % 5 === 1)).map(dated);
+    // A slow download ends its segment after the first record, which must match for a repeat of it to show.
+    lines[0] = JSON.stringify({ ...JSON.parse(lines[0]), kind: 'alarm', time: timeAt(10) });
     objects.set(`${n}.json`, lines);
-    await container.getBlockBlobClient(`${n}.json`).uploadData(Buffer.from(await random.pick(ENCODERS)(lines)));
+    const encode = n === 1 ? textOf : random.pick(ENCODERS);
+    await container.getBlockBlobClient(`${n}.json`).uploadData(Buffer.from(await encode(lines)));
   }
   const span = { from: timeAt(random.below(8)), until: timeAt(12 + random.below(8)) };
   // The download of a large object takes so long that a segment ends within it.
